@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import nnls
 
 from sof.arrays import ComplexArray, FloatArray, IntArray
 from sof.flux.profiles import Profiles, plume_density
@@ -104,6 +103,8 @@ class Attributor:
 
 def _rates(gram: FloatArray, projection: FloatArray) -> FloatArray:
     """Solve the normal equations for rates that are not negative."""
+    from scipy.optimize import nnls  # slow to import, and few surveys need it
+
     lower = np.linalg.cholesky(gram + (1e-5 * np.trace(gram) + 1e-12) * np.eye(len(gram)))
     return nnls(lower.T, np.linalg.solve(lower, projection))[0]
 

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from sof.arrays import ComplexArray, FloatArray
 from sof.flux.attribution import MEANDER_DEG
@@ -71,6 +70,8 @@ class GridSearch:
 
 
 def refine(profiles: Profiles, gas: int, start: PointSources) -> PointSources:
+    from scipy.optimize import least_squares  # slow to import, and few surveys need it
+
     weight = _root_weight(profiles, gas)
     data = profiles.density[gas].ravel()
     fit = least_squares(
