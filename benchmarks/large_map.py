@@ -17,7 +17,7 @@ from playwright.sync_api import Browser, sync_playwright
 
 from sof.flux.survey import analyse
 from sof.report.content import ReportContent
-from sof.report.outputs import OUTPUT_JOBS
+from sof.report.outputs import write_outputs
 from sof.simulation.survey import SPECIES, simulate_survey
 
 GASES = ("ethene", "propene", "1,3-butadiene", "NH3", "SO2", "SF6", "alkanes")
@@ -32,7 +32,14 @@ def long_drive(points: int) -> ReportContent:
     copies = {gas + ending: first[SPECIES + ending] for gas in GASES for ending in ("_mg_m2", "_err_mg_m2")}
     columns: pd.DataFrame = first.assign(file=[f"{number:06}.spc" for number in range(len(first))], **copies)
     survey = analyse(columns, GASES, [("wind.csv", drive.wind)], drive.options)
-    return ReportContent("Long drive", GASES, columns, survey, drive.options.sources, simulated=True)
+    return ReportContent(
+        name="Long drive",
+        species=GASES,
+        columns=columns,
+        survey=survey,
+        sources=drive.options.sources,
+        simulated=True,
+    )
 
 
 def time_page(browser: Browser, path: Path) -> str:
@@ -60,8 +67,7 @@ def main() -> None:
     content = long_drive(parser.parse_args().points)
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         start_s = time.process_time()
-        for job in OUTPUT_JOBS:
-            job(content, Path(folder))
+        write_outputs(content, Path(folder))
         print(
             f"{len(content.columns)} spectra on {len(content.survey.transects)} transects: "
             f"all outputs written in {time.process_time() - start_s:.1f} s of processor time"

@@ -27,7 +27,7 @@ def process(
     from sof.campaign.workers import LocalWorkers
 
     with LocalWorkers(workers) as local:
-        local.preload("sof.campaign.whereabouts", "pvlib")
+        local.preload(for_start=("sof.campaign.whereabouts", "pvlib"), for_run=("sof.campaign.block_task",))
         from sof.campaign.process import process_campaign
 
         return process_campaign(

@@ -1,7 +1,9 @@
 """Processing from end to end: a campaign's files to columns, fluxes, a map and a report."""
 
+import shutil
 from collections.abc import Callable
-from contextlib import nullcontext
+from concurrent.futures import BrokenExecutor
+from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import get_args
@@ -10,7 +12,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from sof.campaign.cluster import ClusterWorkers
-from sof.campaign.columns import Columns, columns_from_spectra, columns_from_table
+from sof.campaign.columns import Columns, columns_from_spectra, columns_from_table, start_locating
 from sof.campaign.load import load_campaign
 from sof.campaign.manifest import write_manifest
 from sof.campaign.measurements import Measurements, gather_measurements
@@ -19,9 +21,9 @@ from sof.campaign.survey import analyse_survey
 from sof.campaign.workers import LocalWorkers
 from sof.errors import SofError
 from sof.flux.results import Survey
-from sof.report.content import ReportContent
-from sof.report.map.leaflet import LeafletMap, leaflet_map
-from sof.report.outputs import OUTPUT_JOBS, SLOW_IMPORTS, run_job
+from sof.report.content import ColumnContent, ReportContent
+from sof.report.map.leaflet import leaflet_map
+from sof.report.outputs import write_column_files, write_outputs, write_pages, write_survey_files
 from sof.retrieval.options import DriftMode
 
 Progress = Callable[[str, int, int], None]
@@ -69,41 +71,66 @@ def process_campaign(
         if measured.columns is not None:
             columns = columns_from_table(campaign, measured.columns)
         else:
+            locating = start_locating(measured, local)
+            leaflet_map()  # kept for the pages, and made now, while a second process reads the GPS log
             with ClusterWorkers(scheduler) if scheduler else nullcontext(local) as fitting:
                 columns = columns_from_spectra(
                     measured,
                     library,
                     drift,
-                    local,
+                    locating,
                     fitting,
                     lambda done, total: progress("Fitting spectra", done, total),
                 )
-        progress("Integrating", 0, 1)
-        leaflet = local.start(leaflet_map)
-        local.preload(*SLOW_IMPORTS)
-        survey = analyse_survey(measured.campaign, columns.table, columns.species, measured.winds)
-        progress("Writing", 0, len(OUTPUT_JOBS))
-        content = _content(measured, columns, survey, drift, leaflet())
-        site_plans = content.options.site_plan_paths(campaign.folder)
-        inputs = measured.files | columns.files | dict.fromkeys(site_plans)
-        with staged_results(out, inputs) as staging:
-            for done, _ in enumerate(local.run(run_job, (content, staging), OUTPUT_JOBS), start=1):
-                progress("Writing", done, len(OUTPUT_JOBS))
-            references = {file.path: file.sha256 for file in columns.references if file.path}
-            write_manifest(
-                staging,
-                out,
-                inputs,
-                references,
-                library_folder=columns.library_folder,
-                practice=columns.practice,
-            )
-    return Results(columns.table, survey, out, list(content.notes), content.provenance, columns.reused)
+        content = _integrate_and_write(measured, columns, drift, out, local, progress)
+    return Results(
+        columns.table, content.survey, out, list(content.notes), content.provenance, columns.reused
+    )
 
 
-def _content(
-    measured: Measurements, columns: Columns, survey: Survey, drift: DriftMode, leaflet: LeafletMap
+def _integrate_and_write(
+    measured: Measurements,
+    columns: Columns,
+    drift: DriftMode,
+    out: Path,
+    local: LocalWorkers,
+    progress: Progress,
 ) -> ReportContent:
+    """This process analyses the survey and writes the pages. A second one writes the rest in that time."""
+    campaign = measured.campaign
+    site_plans = campaign.settings.report.site_plan_paths(campaign.folder)
+    inputs = measured.files | columns.files | dict.fromkeys(site_plans)
+    table = ColumnContent(
+        name=campaign.settings.name,
+        columns=columns.table,
+        practice=columns.practice,
+        simulated=columns.simulated,
+    )
+    # The others stop first, so that after an error none is still writing as the folder is removed.
+    with staged_results(out, inputs) as staging, closing(local):
+        progress("Integrating", 0, 1)
+        column_files = local.start(write_column_files, table, staging, redo=False)
+        survey = analyse_survey(campaign, columns.table, columns.species, measured.winds)
+        content = _content(measured, columns, survey, drift)
+        survey_files = local.start(write_survey_files, content, staging, redo=False)
+        parts = (lambda: write_pages(content, staging), column_files, survey_files)
+        try:
+            for done, finish in enumerate(parts):
+                progress("Writing", done, len(parts))
+                finish()
+        except BrokenExecutor:  # the second process died, perhaps in the middle of a file
+            shutil.rmtree(staging)
+            staging.mkdir()
+            write_outputs(content, staging)
+        progress("Writing", len(parts), len(parts))
+        references = {file.path: file.sha256 for file in columns.references if file.path}
+        write_manifest(
+            staging, out, inputs, references, library_folder=columns.library_folder, practice=columns.practice
+        )
+    return content
+
+
+def _content(measured: Measurements, columns: Columns, survey: Survey, drift: DriftMode) -> ReportContent:
     settings = measured.campaign.settings
     unused = {"devices", "recording", "page", "simulated_vehicle"}
     return ReportContent(
@@ -122,5 +149,4 @@ def _content(
         crew_notes=measured.crew_notes,
         options=settings.report,
         folder=measured.campaign.folder,
-        leaflet=leaflet,
     )

@@ -32,6 +32,7 @@ def check_results_folder(out: Path) -> None:
 @contextmanager
 def staged_results(out: Path, inputs: Iterable[Path]) -> Iterator[Path]:
     """Yield an empty folder, whose files move to `out` if the block succeeds."""
+    made = [folder for folder in (out, *out.parents) if not folder.exists()]
     out.mkdir(parents=True, exist_ok=True)
     for abandoned in out.glob(f"{_STAGING_PREFIX}*"):
         shutil.rmtree(abandoned, ignore_errors=True)
@@ -51,6 +52,9 @@ def staged_results(out: Path, inputs: Iterable[Path]) -> Iterator[Path]:
         _move_all(moves + [(staging / "new" / name, out / name) for name in new])
     finally:
         shutil.rmtree(staging, ignore_errors=True)
+        with suppress(OSError):  # they are empty only after a failure
+            for folder in made:
+                folder.rmdir()
 
 
 def _earlier_outputs(out: Path) -> list[str]:

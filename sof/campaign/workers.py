@@ -1,9 +1,10 @@
-"""Runs independent tasks in this process and in others on the same machine."""
+"""Runs tasks in this process and in others on the same machine."""
 
 import atexit
 import importlib
 import multiprocessing
 import os
+import pickle
 import signal
 import threading
 from collections import deque
@@ -20,6 +21,8 @@ Shared = TypeVar("Shared")
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
+_held: dict[str, Any] = {}  # in another process, what the tasks of the current run share
+
 
 class Workers(Protocol):
     def run(
@@ -32,64 +35,96 @@ class LocalWorkers:
     """This process and `count - 1` others. It does again whatever is lost with one that dies."""
 
     def __init__(self, count: int = 1) -> None:
-        self._others = count - 1
-        self._pool = None
-        if self._others > 0:
-            self._pool = ProcessPoolExecutor(
-                self._others, multiprocessing.get_context("spawn"), _start_worker
-            )
+        spawning = multiprocessing.get_context("spawn")
+        # A pool each, so that a process takes its calls in order, and dies alone.
+        self._others = [ProcessPoolExecutor(1, spawning, _start_worker) for _ in range(count - 1)]
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._pool:
-            self._pool.shutdown(cancel_futures=True)
+        self.close()
 
-    def preload(self, *modules: str) -> None:
-        """Have the others import what they will need, while this process is busy."""
-        for _ in range(self._others):
-            self._submit(_import_all, modules)
+    def close(self) -> None:
+        """Drop the calls that wait, and return once no other process is at work."""
+        while self._others:
+            self._others.pop().shutdown(cancel_futures=True)
 
-    def start(self, function: Callable[..., Outcome], *arguments: Any) -> Callable[[], Outcome]:
-        """Begin a call in another process if there is one, and return a function that gets its outcome."""
-        future = self._submit(function, *arguments)
-        return lambda: function(*arguments) if _is_lost(future) else future.result()
+    def preload(self, *, for_start: Sequence[str], for_run: Sequence[str]) -> None:
+        """Have the others import the modules that they will need, while this process is busy."""
+        for number, other in enumerate(self._others):
+            _submit(other, _import_all, for_run if number else [*for_start, *for_run])
+
+    def start(
+        self, function: Callable[..., Outcome], *arguments: Any, redo: bool = True
+    ) -> Callable[[], Outcome]:
+        """Begin a call in a second process if there is one, and return a function that gets its outcome.
+
+        A call may build on those begun before it, provided that the outcomes are fetched in that order.
+        If that process dies, the call is made again here, or without `redo` BrokenExecutor is raised.
+        """
+        if not self._others:
+            return lambda: function(*arguments)
+        future = _submit(self._others[0], function, *arguments)
+        return lambda: function(*arguments) if redo and _is_lost(future) else future.result()
 
     def run(
         self, function: Callable[[Shared, Task], Outcome], shared: Shared, tasks: Sequence[Task]
     ) -> Iterator[tuple[int, Outcome]]:
         waiting = deque(range(len(tasks)))
-        away: dict[int, Future[Outcome]] = {}
+        others = self._others[: max(len(tasks) - 1, 0)]
+        for other in others:
+            _submit(other, _hold, shared)
+        # Each has a second task in hand, since this process looks in only between tasks of its own.
+        free = deque(others * 2)
+        away: dict[int, tuple[ProcessPoolExecutor, Future[Outcome]]] = {}
         while waiting or away:
-            # Each has a second task in hand, since this process looks in only between tasks of its own.
-            while len(waiting) > 1 and len(away) < 2 * self._others:
-                number = waiting.popleft()
-                away[number] = self._submit(function, shared, tasks[number])
+            while free and len(waiting) > 1:
+                number, other = waiting.popleft(), free.popleft()
+                away[number] = other, _submit(other, _run_on_held, function, tasks[number])
             if waiting:
                 number = waiting.popleft()
                 yield number, function(shared, tasks[number])
-            for number in [number for number, future in away.items() if future.done() or not waiting]:
-                future = away.pop(number)
-                yield number, function(shared, tasks[number]) if _is_lost(future) else future.result()
+            for number in [number for number, (_, future) in away.items() if future.done() or not waiting]:
+                other, future = away.pop(number)
+                if _is_lost(future):
+                    waiting.append(number)
+                else:
+                    free.append(other)
+                    yield number, future.result()
 
-    def _submit(self, function: Callable[..., Outcome], *arguments: Any) -> Future[Outcome]:
-        if self._pool:
-            with suppress(BrokenExecutor):
-                return self._pool.submit(function, *arguments)
-        never: Future[Outcome] = Future()
-        never.set_exception(BrokenExecutor())
-        return never
+
+def _submit(other: ProcessPoolExecutor, function: Callable[..., Outcome], *arguments: Any) -> Future[Outcome]:
+    # The pool would pickle the arguments later, in a thread of its own, while we may be using them.
+    call = pickle.dumps((function, arguments), pickle.HIGHEST_PROTOCOL)
+    with suppress(BrokenExecutor):
+        return other.submit(_call, call)
+    never: Future[Outcome] = Future()
+    never.set_exception(BrokenExecutor())
+    return never
 
 
 def _is_lost(future: Future[Any]) -> bool:
     return isinstance(future.exception(), BrokenExecutor)
 
 
+def _call(pickled: bytes) -> Any:
+    function, arguments = pickle.loads(pickled)
+    return function(*arguments)
+
+
+def _hold(shared: object) -> None:
+    _held["shared"] = shared
+    threadpool_limits(1)
+
+
+def _run_on_held(function: Callable[[Any, Task], Outcome], task: Task) -> Outcome:
+    return function(_held["shared"], task)
+
+
 def _import_all(modules: Sequence[str]) -> None:
     for module in modules:
         importlib.import_module(module)
-    threadpool_limits(1)
 
 
 def _start_worker() -> None:

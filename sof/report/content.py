@@ -13,7 +13,6 @@ import pandas as pd
 from sof.arrays import BoolArray, FloatArray
 from sof.flux.options import Source
 from sof.flux.results import Survey
-from sof.report.map.leaflet import LeafletMap, leaflet_map
 from sof.report.options import ReportOptions
 from sof.retrieval.example import ExampleFit
 
@@ -35,26 +34,14 @@ class Reference(Protocol):
     def temperature_k(self) -> float | None: ...
 
 
-@dataclass(frozen=True, eq=False)
-class ReportContent:
-    """`columns` holds the rows of columns.csv. Site plans are named relative to `folder`."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ColumnContent:
+    """What is known before the survey is analysed. `columns` holds the rows of columns.csv."""
 
     name: str
-    species: Sequence[str]
     columns: pd.DataFrame
-    survey: Survey
-    sources: Sequence[Source] = ()
-    examples: Sequence[ExampleFit] = ()
-    notes: Sequence[str] = ()
     practice: bool = False
     simulated: bool = False
-    settings: Mapping[str, Any] = field(default_factory=dict)
-    references: Sequence[Reference] = ()
-    citations: Sequence[str] = ()
-    crew_notes: Sequence[tuple[datetime, str]] = ()
-    options: ReportOptions = ReportOptions()
-    folder: Path = Path()
-    leaflet: LeafletMap = field(default_factory=leaflet_map)
 
     @property
     def provenance(self) -> str:
@@ -85,3 +72,20 @@ class ReportContent:
         if name not in self.columns:
             return np.full(len(self.columns), np.nan)
         return self.columns[name].to_numpy(dtype=float, na_value=np.nan)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ReportContent(ColumnContent):
+    """Site plans are named relative to `folder`."""
+
+    species: Sequence[str]
+    survey: Survey
+    sources: Sequence[Source] = ()
+    examples: Sequence[ExampleFit] = ()
+    notes: Sequence[str] = ()
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    references: Sequence[Reference] = ()
+    citations: Sequence[str] = ()
+    crew_notes: Sequence[tuple[datetime, str]] = ()
+    options: ReportOptions = ReportOptions()
+    folder: Path = Path()

@@ -1,13 +1,35 @@
-"""Every file of a results folder except the manifest.
+"""Every file of a results folder except the manifest, in three parts that can be written side by side.
 
-The jobs share nothing, so that several processes can write at once. Each imports only what it needs.
+Each part imports only what it needs, since it may be all that its process does.
 """
 
-from collections.abc import Callable
 from pathlib import Path
 
 from sof.formats.csv_out import write_csv
-from sof.report.content import ReportContent
+from sof.report.content import ColumnContent, ReportContent
+from sof.report.map.leaflet import leaflet_map
+
+
+def write_column_files(content: ColumnContent, out: Path) -> None:
+    """These need no survey, so they can be written while it is analysed."""
+    from sof.report.exports.gis import write_column_layer
+
+    write_csv(content.marked(content.columns), out / "columns.csv")
+    write_column_layer(content, out)
+
+
+def write_survey_files(content: ReportContent, out: Path) -> None:
+    """Call after `write_column_files`, which begins the GeoPackage."""
+    from sof.report.exports.gis import write_survey_layers
+    from sof.report.exports.kmz import write_kmz
+    from sof.report.exports.netcdf import write_netcdf
+    from sof.report.layout import layout_of
+
+    _write_tables(content, out)
+    layout = layout_of(content)
+    write_survey_layers(content, layout, out)
+    write_kmz(content, layout, out / "survey.kmz")
+    write_netcdf(content, layout, out / "survey.nc")
 
 
 def write_pages(content: ReportContent, out: Path) -> None:
@@ -19,7 +41,7 @@ def write_pages(content: ReportContent, out: Path) -> None:
     layout = layout_of(content)
     shared = {
         "content": content,
-        "leaflet": content.leaflet,
+        "leaflet": leaflet_map(),
         "map_data": script_json(map_data(content, layout)),
     }
     with (out / "map.html").open("wb") as stream:
@@ -28,23 +50,13 @@ def write_pages(content: ReportContent, out: Path) -> None:
         render("report.html", stream, **shared, **report_sections(content, layout))
 
 
-def write_geographic_exports(content: ReportContent, out: Path) -> None:
-    from sof.report.exports.gis import write_gis
-    from sof.report.exports.kmz import write_kmz
-    from sof.report.exports.netcdf import write_netcdf
-    from sof.report.layout import layout_of
-
-    layout = layout_of(content)
-    write_gis(content, layout, out)
-    write_kmz(content, layout, out / "survey.kmz")
-    write_netcdf(content, layout, out / "survey.nc")
+def write_outputs(content: ReportContent, out: Path) -> None:
+    write_column_files(content, out)
+    write_survey_files(content, out)
+    write_pages(content, out)
 
 
-def write_columns(content: ReportContent, out: Path) -> None:
-    write_csv(content.marked(content.columns), out / "columns.csv")
-
-
-def write_tables(content: ReportContent, out: Path) -> None:
+def _write_tables(content: ReportContent, out: Path) -> None:
     survey = content.survey
     tables = {
         "fluxes": survey.fluxes,
@@ -55,17 +67,3 @@ def write_tables(content: ReportContent, out: Path) -> None:
     optional = {"tracer": survey.tracer, "located_sources": survey.located, "source_shares": survey.shares}
     for name, frame in (tables | {name: frame for name, frame in optional.items() if len(frame)}).items():
         write_csv(content.marked(frame), out / f"{name}.csv")
-
-
-def run_job(shared: tuple[ReportContent, Path], job: Callable[[ReportContent, Path], None]) -> None:
-    job(*shared)
-
-
-# Of two processes, the second takes the first two jobs, and can import what they need beforehand.
-OUTPUT_JOBS: tuple[Callable[[ReportContent, Path], None], ...] = (
-    write_geographic_exports,
-    write_tables,
-    write_pages,
-    write_columns,
-)
-SLOW_IMPORTS = ("sof.report.exports.gis", "sof.report.exports.kmz", "sof.report.exports.netcdf")

@@ -7,7 +7,7 @@ import numpy as np
 
 from sof.arrays import BoolArray, FloatArray, IntArray
 from sof.flux.times import posix_s
-from sof.report.content import ReportContent
+from sof.report.content import ColumnContent, ReportContent
 
 _SHORTEST_BREAK_S = 30.0
 
@@ -39,12 +39,17 @@ class Route:
         return [points[first:end] for first, end in limits if end - first > 1]
 
 
-def route_of(content: ReportContent) -> Route:
+def placed_rows(content: ColumnContent) -> tuple[IntArray, FloatArray]:
+    """Return the rows that have a place and a time, in time order, and their times."""
     time_s = posix_s(content.columns["time"])
-    latitude, longitude = content.numbers("latitude"), content.numbers("longitude")
-    rows = np.flatnonzero(np.isfinite(time_s + latitude + longitude))
+    rows = np.flatnonzero(np.isfinite(time_s + content.numbers("latitude") + content.numbers("longitude")))
     rows = rows[np.argsort(time_s[rows], kind="stable")]
-    time_s = time_s[rows]
+    return rows, time_s[rows]
+
+
+def route_of(content: ReportContent) -> Route:
+    rows, time_s = placed_rows(content)
+    latitude, longitude = content.numbers("latitude"), content.numbers("longitude")
     steps_s = np.diff(time_s, prepend=-np.inf)
     usual_step_s = float(np.median(steps_s[1:])) if len(rows) > 1 else 0.0
     centre = next(

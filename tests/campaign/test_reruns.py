@@ -1,9 +1,11 @@
 """Reuse of columns, resuming, and several processes or machines."""
 
+import multiprocessing
 import os
 import shutil
 import subprocess
 import sys
+import time
 from dataclasses import replace
 
 import pandas as pd
@@ -111,15 +113,63 @@ def test_an_interrupted_run_resumes_even_with_a_damaged_entry(campaign):
     assert_same(resumed, afresh(campaign))
 
 
-def test_two_workers_give_the_same_numbers(campaign):
-    assert_same(afresh(campaign, workers=2), afresh(campaign))
+def written(results):
+    return {path.name: path.read_bytes() for path in results.out.iterdir()}
+
+
+@pytest.mark.parametrize("workers", [2, 3])
+def test_several_workers_write_the_same_files(campaign, workers):
+    alone = written(afresh(campaign))
+    assert {"columns.csv", "survey.gpkg", "report.html"} <= set(alone)
+    assert written(afresh(campaign, workers=workers)) == alone
+
+
+@pytest.mark.parametrize("fatal_step", ["Reading", "Fitting spectra", "Integrating", "Writing"])
+def test_a_worker_may_die_at_any_step(campaign, fatal_step):
+    killed = []
+
+    def kill_the_worker(step, done, total):
+        if step == fatal_step and not killed:
+            killed.extend(set(multiprocessing.active_children()) - earlier)
+            for process in killed:
+                process.kill()
+        if step == fatal_step == "Integrating":
+            (staging,) = campaign.glob("results/.sof-unfinished-*/new")
+            (staging / ".unfinished.csv").write_text("half a file")
+
+    earlier = set(multiprocessing.active_children())
+    survived = written(afresh(campaign, workers=2, progress=kill_the_worker))
+    assert len(killed) == 1
+    assert survived == written(afresh(campaign))
 
 
 def test_tasks_of_a_process_that_dies_are_done_again():
     code = f"number if __import__('os').getpid() == {os.getpid()} else __import__('os')._exit(1)"
-    with LocalWorkers(2) as workers:
-        outcomes = dict(workers.run(eval, code, [{"number": number} for number in range(5)]))
-    assert outcomes == {number: number for number in range(5)}
+    with LocalWorkers(3) as workers:
+        outcomes = dict(workers.run(eval, code, [{"number": number} for number in range(9)]))
+    assert outcomes == {number: number for number in range(9)}
+
+
+def test_every_worker_takes_part_and_gets_the_arguments_as_they_were():
+    with LocalWorkers(3) as workers:
+        process_ids = dict(workers.run(eval, "__import__('os').getpid()", [{} for _ in range(9)]))
+        workers.start(time.sleep, 0.1)
+        numbers = [1, 2]
+        totals = [workers.start(sum, numbers) for _ in range(4)]
+        numbers.append(3)
+        assert [total() for total in totals] == [3] * 4
+    assert len(set(process_ids.values())) == 3
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_refused_survey_leaves_nothing_behind(campaign, tmp_path, workers):
+    wind = pd.read_csv(campaign / "wind.csv")
+    wind.assign(time=pd.to_datetime(wind["time"]) + pd.Timedelta(days=3)).to_csv(
+        campaign / "wind.csv", index=False
+    )
+    with pytest.raises(product.SofError, match="the wind does not overlap"):
+        product.process(campaign, out=tmp_path / "new" / "results", workers=workers)
+    assert not (tmp_path / "new").exists()
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_same_numbers(campaign, tmp_path, monkeypatch):

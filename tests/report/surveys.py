@@ -7,7 +7,6 @@ from sof.flux.geometry import LocalPlane
 from sof.flux.options import SurveyOptions
 from sof.flux.survey import analyse
 from sof.report.content import ReportContent
-from sof.report.outputs import OUTPUT_JOBS
 from sof.retrieval.example import ExampleFit
 from sof.simulation.plume import GaussianPlume
 
@@ -74,8 +73,3 @@ def content_of(columns, wind, species, settings, wind_name="mast.csv", **fields)
 def surveyed(winds_from_deg=(358, 2, 0, 4), rates_kg_h=RATES_KG_H, source=PLANT, settings=None, **fields):
     columns, wind = drive(rates_kg_h, source, winds_from_deg)
     return content_of(columns, wind, list(rates_kg_h), {"sources": [source], **(settings or {})}, **fields)
-
-
-def write_outputs(content, out):
-    for job in OUTPUT_JOBS:
-        job(content, out)

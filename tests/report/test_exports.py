@@ -11,8 +11,9 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from sof.report.outputs import write_outputs
 from tests.conftest import missing
-from tests.report.surveys import PLANT, RATES_KG_H, content_of, drive, surveyed, write_outputs
+from tests.report.surveys import PLANT, RATES_KG_H, content_of, drive, surveyed
 
 KML = {"": "http://www.opengis.net/kml/2.2"}
 ALWAYS_WRITTEN = {

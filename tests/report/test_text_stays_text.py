@@ -12,8 +12,9 @@ import pytest
 import xarray as xr
 
 from sof.report.options import ReportOptions
+from sof.report.outputs import write_outputs
 from tests.report.browsing import layer_switch, opened, popup_after, popup_at
-from tests.report.surveys import PLANT, START, content_of, drive, example_fit, write_outputs
+from tests.report.surveys import PLANT, START, content_of, drive, example_fit
 
 TEXT = '=1+1 </script><!--<u id="typed">炼油厂</u> `${7*7}` {{7*7}} {% x %} ]]> &amp; \'\\'
 

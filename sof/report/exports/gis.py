@@ -12,39 +12,50 @@ import pandas as pd
 import pyogrio
 import shapely
 
-from sof.report.content import ReportContent
+from sof.arrays import FloatArray
+from sof.report.content import ColumnContent, ReportContent
 from sof.report.layout import Layout
-from sof.report.route import longitude_near
+from sof.report.route import longitude_near, placed_rows
 from sof.report.templating import printable
 
+_PACKAGE = "survey.gpkg"
 _POINTS_AT_ONCE = 2000
 _FLUX_FIELDS = {"flux_kg_h": float, "uncertainty_kg_h": float, "valid": bool, "detected": bool}
 
 
-def write_gis(content: ReportContent, layout: Layout, out: Path) -> None:
-    package = out / "survey.gpkg"
-    description = printable(" ".join(filter(None, [f"{content.name}.", content.provenance])))
-    last_s = layout.route.time_s[-1] if len(layout.route.rows) else 0
-    with _gdal_settings(datetime.fromtimestamp(last_s, UTC)):
-        for name, kind, features in _layers(content, layout):
-            if features.empty and name != "columns":
-                continue
-            layer = _storable(content.marked(features))
-            # Version 1.2 opens without a warning in the older GDAL of many desktop GIS programs.
-            layer.to_file(
-                package, layer=name, driver="GPKG", engine="pyogrio", geometry_type=kind, index=False,
-                VERSION="1.2", DESCRIPTION=description,
-            )  # fmt: skip
-            if kind == "Point":
-                _write_points_geojson(layer, out / f"{name}.geojson", description)
-            else:  # RFC7946 cuts shapes at the 180th meridian
-                layer.to_file(
-                    out / f"{name}.geojson", driver="GeoJSON", engine="pyogrio", index=False,
-                    RFC7946="YES", SIGNIFICANT_FIGURES=10, DESCRIPTION=description,
-                )  # fmt: skip
+def write_column_layer(content: ColumnContent, out: Path) -> None:
+    """Begin the GeoPackage."""
+    rows, time_s = placed_rows(content)
+    with _gdal_settings(time_s):
+        _write_layer(content, "columns", "Point", _points(content.columns.iloc[rows]), out)
+
+
+def write_survey_layers(content: ReportContent, layout: Layout, out: Path) -> None:
+    with _gdal_settings(layout.route.time_s):
+        for name, kind, features in _survey_layers(content, layout):
+            if not features.empty:
+                _write_layer(content, name, kind, features, out)
         for name, table in (("fluxes", content.survey.fluxes), ("summary", content.survey.summary)):
             if len(table):
-                pyogrio.write_dataframe(_storable(content.marked(table)), package, layer=name, driver="GPKG")
+                stored = _storable(content.marked(table))
+                pyogrio.write_dataframe(stored, out / _PACKAGE, layer=name, driver="GPKG")
+
+
+def _write_layer(content: ColumnContent, name: str, kind: str, features: gpd.GeoDataFrame, out: Path) -> None:
+    description = printable(" ".join(filter(None, [f"{content.name}.", content.provenance])))
+    layer = _storable(content.marked(features))
+    # Version 1.2 opens without a warning in the older GDAL of many desktop GIS programs.
+    layer.to_file(
+        out / _PACKAGE, layer=name, driver="GPKG", engine="pyogrio", geometry_type=kind, index=False,
+        VERSION="1.2", DESCRIPTION=description,
+    )  # fmt: skip
+    if kind == "Point":
+        _write_points_geojson(layer, out / f"{name}.geojson", description)
+    else:  # RFC7946 cuts shapes at the 180th meridian
+        layer.to_file(
+            out / f"{name}.geojson", driver="GeoJSON", engine="pyogrio", index=False,
+            RFC7946="YES", SIGNIFICANT_FIGURES=10, DESCRIPTION=description,
+        )  # fmt: skip
 
 
 def _write_points_geojson(points: gpd.GeoDataFrame, path: Path, description: str) -> None:
@@ -66,8 +77,9 @@ def _write_points_geojson(points: gpd.GeoDataFrame, path: Path, description: str
 
 
 @contextmanager
-def _gdal_settings(time: datetime) -> Iterator[None]:
+def _gdal_settings(route_time_s: FloatArray) -> Iterator[None]:
     """Stamp the GeoPackage with the survey's time rather than today's, so that its bytes repeat."""
+    time = datetime.fromtimestamp(route_time_s[-1] if len(route_time_s) else 0, UTC)
     settings = {"OGR_CURRENT_DATE": f"{time:%Y-%m-%dT%H:%M:%S}.000Z", "OGR_SQLITE_SYNCHRONOUS": "OFF"}
     pyogrio.set_gdal_config_options(settings)
     try:
@@ -88,7 +100,7 @@ def _storable(frame: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _layers(content: ReportContent, layout: Layout) -> Iterator[tuple[str, str, gpd.GeoDataFrame]]:
+def _survey_layers(content: ReportContent, layout: Layout) -> Iterator[tuple[str, str, gpd.GeoDataFrame]]:
     sources = pd.DataFrame(
         [source.model_dump(exclude={"permit_kg_h"}) for source in content.sources],
         columns=["name", "latitude", "longitude", "height_m", "radius_m"],
@@ -97,7 +109,6 @@ def _layers(content: ReportContent, layout: Layout) -> Iterator[tuple[str, str, 
         [(area.species, area.confidence_percent) for area in layout.areas],
         columns=["species", "confidence_percent"],
     )
-    yield "columns", "Point", _points(content.columns.iloc[layout.route.rows])
     yield "transects", "MultiLineString", _transects(content, layout)
     yield "sources", "Point", _points(sources)
     yield "located_sources", "Point", _points(content.survey.located)

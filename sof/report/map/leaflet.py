@@ -7,6 +7,7 @@ time. So Leaflet is inlined, and the survey's text travels as JSON that folium n
 import base64
 import re
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 from markupsafe import Markup
@@ -24,8 +25,9 @@ class LeafletMap:
     script: Markup
 
 
+@cache
 def leaflet_map() -> LeafletMap:
-    import folium  # slow to import, so another process may make this while the survey is analysed
+    import folium  # slow to import, and a process that writes no page does without
 
     blank = folium.Map(tiles=None, max_zoom=21, zoom_snap=0.25, font_size="12px")
     blank._id = "survey"  # folium's is random, and the same inputs must give the same page
