@@ -6,6 +6,7 @@ The folder keeps the simulated campaigns (0.7 GB) for the next run. Each figure 
 """
 
 import argparse
+import hashlib
 import os
 import platform
 import subprocess
@@ -42,7 +43,7 @@ SOF = [sys.executable, "-m", "sof"]
 class Run:
     wall_s: float
     peak_mb: float
-    tables: bytes
+    digest: bytes
 
 
 def process(campaign: Path, cache: Path, workers: int = 1, *, one_core: bool = False) -> Run:
@@ -62,9 +63,8 @@ def process(campaign: Path, cache: Path, workers: int = 1, *, one_core: bool = F
     wall_s = time.perf_counter() - started
     if child.returncode:
         sys.exit(f"sof process {campaign} failed")
-    return Run(
-        wall_s, peak_bytes / 1e6, (out / "columns.csv").read_bytes() + (out / "fluxes.csv").read_bytes()
-    )
+    tables = (out / "columns.csv").read_bytes() + (out / "fluxes.csv").read_bytes()
+    return Run(wall_s, peak_bytes / 1e6, hashlib.sha256(tables).digest())
 
 
 def floor_s(campaign: Path) -> float:
@@ -125,9 +125,7 @@ def measure(folder: Path, library: Path | None, repeats: int) -> None:
             subprocess.run(
                 [*SOF, "simulate", campaign, "--spectra", str(count), *real], check=True, stdout=sys.stderr
             )
-    runs: dict[str, list[Run]] = {
-        name: [] for name in ("few", "day", "rerun", "one", "two", "few, one", "few, two")
-    }
+    runs: dict[str, list[Run]] = {name: [] for name in ("few", "day", "rerun", "one", "two")}
     floors_s = []
     for _ in range(repeats):
         with tempfile.TemporaryDirectory() as scratch:
@@ -136,12 +134,9 @@ def measure(folder: Path, library: Path | None, repeats: int) -> None:
             runs["rerun"].append(process(campaigns[DAY], Path(scratch, "day")))
             runs["one"].append(process(campaigns[DAY], Path(scratch, "one")))
             runs["two"].append(process(campaigns[DAY], Path(scratch, "two"), workers=2))
-            runs["few, one"].append(process(campaigns[FEW], Path(scratch, "few one")))
-            runs["few, two"].append(process(campaigns[FEW], Path(scratch, "few two"), workers=2))
         floors_s.append(floor_s(campaigns[DAY]))
-    few, day, rerun, one, two, few_one, few_two = (
-        min(series, key=lambda run: run.wall_s) for series in runs.values()
-    )
+    few, day, rerun, one, two = (min(series, key=lambda run: run.wall_s) for series in runs.values())
+    gains = [alone.wall_s / pair.wall_s for alone, pair in zip(runs["one"], runs["two"], strict=True)]
     added_s, floor = (day.wall_s - few.wall_s) / (DAY - FEW), min(floors_s)
     with threadpool_limits(1):
         scipy_s, apart_sigmas = least_squares_s(campaigns[FEW])
@@ -155,11 +150,11 @@ def measure(folder: Path, library: Path | None, repeats: int) -> None:
         f"{FEW} and {DAY} spectra": compared(few.wall_s, day.wall_s, "s", "at most 10"),
         "their peak memory": compared(few.peak_mb, day.peak_mb, "MB", "at most 1.5"),
         "two workers and one": compared(two.wall_s, one.wall_s, "s", "at least 1.6"),
-        "less their start-up": compared(
-            two.wall_s - few_two.wall_s, one.wall_s - few_one.wall_s, "s", f"beyond {FEW}"
-        ),
+        "the same, pair by pair": f"median {np.median(gains):.2f}, from {min(gains):.2f} to {max(gains):.2f}",
         "rerun, columns known": f"{rerun.wall_s:.1f} s",
-        "the same numbers": str(day.tables == one.tables == two.tables == rerun.tables),
+        "the same numbers": str(
+            all(run.digest == day.digest for name in runs if name != "few" for run in runs[name])
+        ),
     }
     for name, figure in figures.items():
         print(f"{name:<26}{figure}")
