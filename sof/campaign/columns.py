@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sof.arrays import FloatArray
 from sof.campaign import cache
 from sof.campaign.calibration import Calibration, load_calibration
 from sof.campaign.column_fields import ColumnFields
@@ -20,11 +19,12 @@ from sof.campaign.retrieve import Retrieval
 from sof.campaign.sample import check_sample, sample_spectrum
 from sof.campaign.settings import Campaign
 from sof.campaign.settings.retrieval import RetrievalSettings
-from sof.campaign.whereabouts import Whereabouts, whereabouts
+from sof.campaign.whereabouts import whereabouts
 from sof.campaign.workers import LocalWorkers, Workers
 from sof.errors import SofError
 from sof.library.holdings import ReferenceFile
 from sof.library.library import Library
+from sof.report.outputs import prepare_exports, prepare_pages
 from sof.retrieval import quality
 from sof.retrieval.example import ExampleFit
 from sof.retrieval.options import DriftMode
@@ -70,39 +70,38 @@ def columns_from_table(campaign: Campaign, table: pd.DataFrame) -> Columns:
     )
 
 
-def start_locating(measured: Measurements, local: LocalWorkers) -> Callable[[], Whereabouts]:
-    """Begin to place the spectra, and return a function that gets the outcome."""
-    campaign, entries = measured.campaign, measured.entries
-    _, air = required_settings(campaign)
-    if all(entry.problem for entry in entries):
-        raise SofError(
-            f"None of the spectra of {campaign.folder} can be used. {entries[0].name}: {entries[0].problem}"
-        )
-    time_s = np.array([entry.start_s for entry in entries]) + np.nan_to_num(_durations_s(entries)) / 2
-    return local.start(whereabouts, campaign, air, time_s, measured.recorded_gps)
-
-
 def columns_from_spectra(
     measured: Measurements,
     library_folder: Path | None,
     drift: DriftMode,
-    locating: Callable[[], Whereabouts],
+    local: LocalWorkers,
     fitting: Workers,
     progress: Callable[[int, int], None],
 ) -> Columns:
     campaign, entries = measured.campaign, measured.entries
-    instrument, _ = required_settings(campaign)
+    instrument, air = required_settings(campaign)
     listed = np.array([not entry.problem for entry in entries])
     usable = [entry for entry in entries if not entry.problem]
+    if not usable:
+        raise SofError(
+            f"None of the spectra of {campaign.folder} can be used. {entries[0].name}: {entries[0].problem}"
+        )
+    duration_s = np.array([entry.duration_s for entry in entries])
+    time_s = np.array([entry.start_s for entry in entries]) + np.nan_to_num(duration_s) / 2
+    locating = local.start(whereabouts, campaign, air, time_s, measured.recorded_gps)
     sample_name, sample = sample_spectrum(usable)
-    library = choose_library(campaign, library_folder, sample)
+    library = choose_library(campaign, library_folder, sample, local.start)
     calibration = load_calibration(campaign, library)
     setup, model_key = _cached_setup(campaign, library, calibration, drift)
     notes = check_sample(campaign, instrument, setup.model, sample_name, sample)
 
+    # Needed only later, but now the processes would wait for each other, and the fit evens out the rest.
+    local.start(prepare_exports)
+    prepare_pages()
+
     located = locating()
     notes += located.warnings + _drift_notes(drift)
-    table = located.table.assign(file=[entry.name for entry in entries], duration_s=_durations_s(entries))
+    table = located.table.assign(file=[entry.name for entry in entries], duration_s=duration_s)
     elevation_deg = table["sun_elevation_deg"].to_numpy()[listed]
     retrieved = Retrieval(
         setup.model,
@@ -140,10 +139,6 @@ def columns_from_spectra(
         library_folder=library.folder,
         reused=retrieved.reused,
     )
-
-
-def _durations_s(entries: Sequence[SpectrumEntry]) -> FloatArray:
-    return np.array([entry.duration_s for entry in entries])
 
 
 def _paths(entries: Sequence[SpectrumEntry], digests: Sequence[str | None]) -> dict[Path, str | None]:

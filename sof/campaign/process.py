@@ -12,7 +12,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from sof.campaign.cluster import ClusterWorkers
-from sof.campaign.columns import Columns, columns_from_spectra, columns_from_table, start_locating
+from sof.campaign.columns import Columns, columns_from_spectra, columns_from_table
 from sof.campaign.load import load_campaign
 from sof.campaign.manifest import write_manifest
 from sof.campaign.measurements import Measurements, gather_measurements
@@ -22,7 +22,6 @@ from sof.campaign.workers import LocalWorkers
 from sof.errors import SofError
 from sof.flux.results import Survey
 from sof.report.content import ColumnContent, ReportContent
-from sof.report.map.leaflet import leaflet_map
 from sof.report.outputs import write_column_files, write_outputs, write_pages, write_survey_files
 from sof.retrieval.options import DriftMode
 
@@ -71,14 +70,12 @@ def process_campaign(
         if measured.columns is not None:
             columns = columns_from_table(campaign, measured.columns)
         else:
-            locating = start_locating(measured, local)
-            leaflet_map()  # kept for the pages, and made now, while a second process reads the GPS log
             with ClusterWorkers(scheduler) if scheduler else nullcontext(local) as fitting:
                 columns = columns_from_spectra(
                     measured,
                     library,
                     drift,
-                    locating,
+                    local,
                     fitting,
                     lambda done, total: progress("Fitting spectra", done, total),
                 )

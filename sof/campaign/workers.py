@@ -60,6 +60,7 @@ class LocalWorkers:
     ) -> Callable[[], Outcome]:
         """Begin a call in a second process if there is one, and return a function that gets its outcome.
 
+        With no second process, the call is made only when its outcome is fetched.
         A call may build on those begun before it, provided that the outcomes are fetched in that order.
         If that process dies, the call is made again here, or without `redo` BrokenExecutor is raised.
         """
