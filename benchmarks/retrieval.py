@@ -56,12 +56,13 @@ def process(campaign: Path, cache: Path, workers: int = 1, *, one_core: bool = F
     if one_core and hasattr(child, "cpu_affinity"):
         child.cpu_affinity(child.cpu_affinity()[:1])
     peak_bytes = 0
-    while child.poll() is None:
+    while one_core and child.poll() is None:  # watching takes time from a run that needs every core
         with suppress(psutil.Error):
             peak_bytes = max(peak_bytes, child.memory_info().rss)
         time.sleep(0.01)
+    failed = child.wait()
     wall_s = time.perf_counter() - started
-    if child.returncode:
+    if failed:
         sys.exit(f"sof process {campaign} failed")
     tables = (out / "columns.csv").read_bytes() + (out / "fluxes.csv").read_bytes()
     return Run(wall_s, peak_bytes / 1e6, hashlib.sha256(tables).digest())
