@@ -8,6 +8,13 @@ from typing import TYPE_CHECKING, Literal
 if TYPE_CHECKING:
     from sof.campaign.process import Results
 
+_READING_AND_WRITING = (
+    "sof.campaign.whereabouts",
+    "pvlib",
+    "sof.report.exports.gis",
+    "sof.report.exports.kmz",
+)
+
 
 def process(
     campaign: str | PathLike[str],
@@ -27,7 +34,7 @@ def process(
     from sof.campaign.workers import LocalWorkers
 
     with LocalWorkers(workers) as local:
-        local.preload(for_start=("sof.campaign.whereabouts", "pvlib"), for_run=("sof.campaign.block_task",))
+        local.preload(for_start=_READING_AND_WRITING, for_run=["sof.campaign.block_task"])
         from sof.campaign.process import process_campaign
 
         return process_campaign(

@@ -24,7 +24,6 @@ from sof.campaign.workers import LocalWorkers, Workers
 from sof.errors import SofError
 from sof.library.holdings import ReferenceFile
 from sof.library.library import Library
-from sof.report.outputs import prepare_exports, prepare_pages
 from sof.retrieval import quality
 from sof.retrieval.example import ExampleFit
 from sof.retrieval.options import DriftMode
@@ -94,10 +93,6 @@ def columns_from_spectra(
     calibration = load_calibration(campaign, library)
     setup, model_key = _cached_setup(campaign, library, calibration, drift)
     notes = check_sample(campaign, instrument, setup.model, sample_name, sample)
-
-    # Needed only later, but now the processes would wait for each other, and the fit evens out the rest.
-    local.start(prepare_exports)
-    prepare_pages()
 
     located = locating()
     notes += located.warnings + _drift_notes(drift)

@@ -22,7 +22,14 @@ from sof.campaign.workers import LocalWorkers
 from sof.errors import SofError
 from sof.flux.results import Survey
 from sof.report.content import ColumnContent, ReportContent
-from sof.report.outputs import write_column_files, write_outputs, write_pages, write_survey_files
+from sof.report.map.leaflet import leaflet_map
+from sof.report.outputs import (
+    compile_pages,
+    write_column_files,
+    write_outputs,
+    write_pages,
+    write_survey_files,
+)
 from sof.retrieval.options import DriftMode
 
 Progress = Callable[[str, int, int], None]
@@ -63,6 +70,7 @@ def process_campaign(
     campaign = load_campaign(path.absolute() if scheduler else path)  # workers have other current folders
     out = out or default_results_folder(campaign.folder)
     check_results_folder(out)
+    local.in_spare_time(leaflet_map, compile_pages)
     progress("Reading", 0, 1)
     measured = gather_measurements(campaign)
     # The matrices are small, so threads only get in each other's way, and could change the last digits.

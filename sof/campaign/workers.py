@@ -38,6 +38,7 @@ class LocalWorkers:
         spawning = multiprocessing.get_context("spawn")
         # A pool each, so that a process takes its calls in order, and dies alone.
         self._others = [ProcessPoolExecutor(1, spawning, _start_worker) for _ in range(count - 1)]
+        self._chores: deque[Callable[[], object]] = deque()
 
     def __enter__(self) -> Self:
         return self
@@ -55,6 +56,10 @@ class LocalWorkers:
         for number, other in enumerate(self._others):
             _submit(other, _import_all, for_run if number else [*for_start, *for_run])
 
+    def in_spare_time(self, *chores: Callable[[], object]) -> None:
+        """Make these calls here when the others have work in hand, if that happens. They only save time later."""
+        self._chores.extend(chores)
+
     def start(
         self, function: Callable[..., Outcome], *arguments: Any, redo: bool = True
     ) -> Callable[[], Outcome]:
@@ -67,7 +72,13 @@ class LocalWorkers:
         if not self._others:
             return lambda: function(*arguments)
         future = _submit(self._others[0], function, *arguments)
-        return lambda: function(*arguments) if redo and _is_lost(future) else future.result()
+
+        def outcome() -> Outcome:
+            while self._chores and not future.done():
+                self._chores.popleft()()
+            return function(*arguments) if redo and _is_lost(future) else future.result()
+
+        return outcome
 
     def run(
         self, function: Callable[[Shared, Task], Outcome], shared: Shared, tasks: Sequence[Task]
@@ -83,7 +94,9 @@ class LocalWorkers:
             while free and len(waiting) > 1:
                 number, other = waiting.popleft(), free.popleft()
                 away[number] = other, _submit(other, _run_on_held, function, tasks[number])
-            if waiting:
+            if away and self._chores:
+                self._chores.popleft()()
+            elif waiting:
                 number = waiting.popleft()
                 yield number, function(shared, tasks[number])
             for number in [number for number, (_, future) in away.items() if future.done() or not waiting]:

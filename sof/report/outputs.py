@@ -3,7 +3,6 @@
 Each part imports only what it needs, since it may be all that its process does.
 """
 
-import importlib
 from pathlib import Path
 
 from sof.formats.csv_out import write_csv
@@ -11,17 +10,10 @@ from sof.report.content import ColumnContent, ReportContent
 from sof.report.map.leaflet import leaflet_map
 
 
-def prepare_exports() -> None:
-    """Load now what the column and survey files will need."""
-    for name in ("gis", "kmz", "netcdf"):
-        importlib.import_module(f"sof.report.exports.{name}")
-
-
-def prepare_pages() -> None:
-    """Load now what the pages will need."""
+def compile_pages() -> None:
+    """Compile now the templates that the pages will need."""
     from sof.report.templating import compile_templates
 
-    leaflet_map()
     compile_templates("map.html", "page.html", "parts.html", "report")
 
 

@@ -161,6 +161,15 @@ def test_every_worker_takes_part_and_gets_the_arguments_as_they_were():
     assert len(set(process_ids.values())) == 3
 
 
+@pytest.mark.parametrize(("count", "expected"), [(1, []), (2, ["a", "b"])])
+def test_chores_are_done_once_and_only_beside_other_work(count, expected):
+    done = []
+    with LocalWorkers(count) as workers:
+        workers.in_spare_time(lambda: done.append("a"), lambda: done.append("b"))
+        assert dict(workers.run(pow, 2, range(9))) == {number: 2**number for number in range(9)}
+    assert done == expected
+
+
 @pytest.mark.parametrize("workers", [1, 2])
 def test_a_refused_survey_leaves_nothing_behind(campaign, tmp_path, workers):
     wind = pd.read_csv(campaign / "wind.csv")
