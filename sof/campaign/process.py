@@ -24,7 +24,7 @@ from sof.flux.results import Survey
 from sof.report.content import ColumnContent, ReportContent
 from sof.report.map.leaflet import leaflet_map
 from sof.report.outputs import (
-    compile_pages,
+    prepare_pages,
     write_column_files,
     write_outputs,
     write_pages,
@@ -70,7 +70,7 @@ def process_campaign(
     campaign = load_campaign(path.absolute() if scheduler else path)  # workers have other current folders
     out = out or default_results_folder(campaign.folder)
     check_results_folder(out)
-    local.in_spare_time(leaflet_map, compile_pages)
+    local.in_spare_time(leaflet_map, prepare_pages)
     progress("Reading", 0, 1)
     measured = gather_measurements(campaign)
     # The matrices are small, so threads only get in each other's way, and could change the last digits.

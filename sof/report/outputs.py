@@ -3,6 +3,7 @@
 Each part imports only what it needs, since it may be all that its process does.
 """
 
+import importlib
 from pathlib import Path
 
 from sof.formats.csv_out import write_csv
@@ -10,10 +11,12 @@ from sof.report.content import ColumnContent, ReportContent
 from sof.report.map.leaflet import leaflet_map
 
 
-def compile_pages() -> None:
-    """Compile now the templates that the pages will need."""
+def prepare_pages() -> None:
+    """Load now the code and the templates that the pages will need."""
     from sof.report.templating import compile_templates
 
+    for module in ("sof.report.map.data", "sof.report.sections"):
+        importlib.import_module(module)
     compile_templates("map.html", "page.html", "parts.html", "report")
 
 
