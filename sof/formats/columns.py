@@ -19,6 +19,7 @@ from sof.formats.coordinates import position_columns, read_positions
 from sof.formats.reading import Label, Stamp, TableOptions, listed, quoted
 from sof.formats.table import Table, read_table
 from sof.formats.table_times import refuse_lost_seconds, stamp_of, table_times, time_columns
+from sof.formats.units import split_unit
 
 
 def _per_area(amount: str, length: str) -> str:
@@ -125,11 +126,7 @@ def read_columns(
 
 
 def _split_unit(text: str) -> tuple[str | None, str]:
-    text = plain(text)
-    for unit, pattern in _UNITS.items():
-        if match := pattern.search(text):
-            return unit, f"{text[: match.start()]} {text[match.end() :]}"
-    return None, text
+    return split_unit(plain(text), _UNITS)
 
 
 def _amounts(table: Table, options: ColumnOptions, molar_mass_g_mol: MolarMass) -> list[_Amount]:

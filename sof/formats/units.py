@@ -1,6 +1,7 @@
 """Units of speed and length as they are spelled in column names."""
 
 import re
+from collections.abc import Mapping
 
 from sof.errors import SofError, did_you_mean
 from sof.formats.cells import plain
@@ -51,11 +52,15 @@ def spaced(text: str) -> str:
 
 def split_speed_unit(text: str) -> tuple[str | None, str]:
     """Return the unit of speed that a heading names, and the spaced heading without it."""
-    spelled = spaced(text)
-    for unit, pattern in _SPEED_PATTERNS.items():
-        if match := pattern.search(spelled):
-            return unit, f"{spelled[: match.start()]} {spelled[match.end() :]}"
-    return None, spelled
+    return split_unit(spaced(text), _SPEED_PATTERNS)
+
+
+def split_unit(text: str, patterns: Mapping[str, re.Pattern[str]]) -> tuple[str | None, str]:
+    """Return the first unit whose pattern is in the text, and the text without it."""
+    for unit, pattern in patterns.items():
+        if match := pattern.search(text):
+            return unit, f"{text[: match.start()]} {text[match.end() :]}"
+    return None, text
 
 
 def is_scaled(text: str) -> bool:
