@@ -18,9 +18,7 @@ from sof.campaign.writing import Progress, integrate_and_write
 from sof.errors import SofError
 from sof.flux.results import Survey
 from sof.report.map.leaflet import leaflet_map
-from sof.report.outputs import (
-    prepare_pages,
-)
+from sof.report.outputs import prepare_pages
 from sof.retrieval.options import DriftMode
 
 

@@ -15,12 +15,7 @@ from sof.campaign.survey import analyse_survey
 from sof.campaign.workers import LocalWorkers
 from sof.flux.results import Survey
 from sof.report.content import ColumnContent, ReportContent
-from sof.report.outputs import (
-    write_column_files,
-    write_outputs,
-    write_pages,
-    write_survey_files,
-)
+from sof.report.outputs import write_column_files, write_outputs, write_pages, write_survey_files
 from sof.retrieval.options import DriftMode
 
 Progress = Callable[[str, int, int], None]
