@@ -14,7 +14,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from sof.library.practice import practice_library
+from sof.library.built_in.practice import practice_library
 from sof.simulation.devices import SimulatedDevices
 from sof.simulation.scene import Scene
 from sof.vehicle.link import SerialDevice

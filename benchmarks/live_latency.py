@@ -25,8 +25,8 @@ import psutil
 
 from sof.campaign.load import load_campaign
 from sof.campaign.settings.devices import DeviceSettings
+from sof.library.built_in.practice import practice_library
 from sof.library.library import open_library
-from sof.library.practice import practice_library
 from sof.simulation.devices.opus import OpusStandIn
 from sof.simulation.devices.sensors import SensorStandIn, anemometer_output, gps_output
 from sof.simulation.devices.world import World

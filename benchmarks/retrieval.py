@@ -25,10 +25,10 @@ from scipy import fft
 from scipy.optimize import least_squares
 from threadpoolctl import threadpool_limits
 
-from sof.campaign.library_choice import choose_library
 from sof.campaign.load import load_campaign
-from sof.campaign.retrieval_setup import required_settings, set_up_retrieval
 from sof.formats.spectra import read_spectrum
+from sof.processing.columns.library import choose_library
+from sof.processing.columns.setup import required_settings, set_up_retrieval
 from sof.retrieval.block import retrieve_block
 from sof.retrieval.fit import WindowFitter
 from sof.retrieval.segments import Segments, resampled

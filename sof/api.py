@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
-    from sof.campaign.process import Results
+    from sof.processing.process import Results
 
 _READING_AND_WRITING = (
-    "sof.campaign.whereabouts",
+    "sof.processing.columns.positions",
     "pvlib",
     "sof.report.exports.gis",
     "sof.report.exports.kmz",
@@ -31,11 +31,11 @@ def process(
     Bad input raises SofError. `progress` is called with a step's name, how much is done, and its size.
     With several workers, call this under `if __name__ == "__main__":`.
     """
-    from sof.campaign.workers import LocalWorkers
+    from sof.parallel.workers import LocalWorkers
 
     with LocalWorkers(workers) as local:
-        local.preload(for_start=_READING_AND_WRITING, for_run=["sof.campaign.block_task"])
-        from sof.campaign.process import process_campaign
+        local.preload(for_start=_READING_AND_WRITING, for_run=["sof.processing.columns.block_task"])
+        from sof.processing.process import process_campaign
 
         return process_campaign(
             Path(campaign),

@@ -1,1 +1,1 @@
-"""campaign.toml, the run store and processing from end to end."""
+"""What a campaign says and holds: campaign.toml and the inputs that it names."""

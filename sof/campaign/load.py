@@ -5,10 +5,10 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from sof.campaign.paths import FolderNames
-from sof.campaign.setting_errors import explain
-from sof.campaign.setting_spellings import respelled
 from sof.campaign.settings import Campaign, Settings
-from sof.campaign.toml_text import parse_toml
+from sof.campaign.settings.mistakes import explain
+from sof.campaign.settings.spellings import respelled
+from sof.campaign.settings.toml_text import parse_toml
 from sof.errors import SofError
 from sof.formats.limits import read_limited
 

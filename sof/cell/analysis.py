@@ -8,7 +8,7 @@ import numpy as np
 
 from sof.cell.absorbers import Absorber
 from sof.cell.conditions import Conditions
-from sof.cell.fit import CLEARLY_SEEN_SIGMAS, CellFit, WindowFit, fit_cell
+from sof.cell.fit import CLEARLY_SEEN_SIGMAS, CellFit, CellWindowFit, fit_cell
 from sof.cell.segments import Segment, cut, model_grid
 from sof.cell.windows import Window
 from sof.errors import SofError
@@ -127,16 +127,16 @@ def _with_background_depth(
     ]
 
 
-def is_dark(window: WindowFit) -> bool:
+def is_dark(window: CellWindowFit) -> bool:
     return bool(np.mean(window.light * window.fitted) < _LEAST_SIGNAL_TO_NOISE * window.noise_rms)
 
 
-def _is_misfit(window: WindowFit) -> bool:
+def _is_misfit(window: CellWindowFit) -> bool:
     return window.residual_rms > 2 * window.noise_rms + 0.15 * window.absorption_rms + 1e-7
 
 
 def faults(
-    fit: CellFit, absorber: int, window: WindowFit, scale: Scale, *, has_background: bool
+    fit: CellFit, absorber: int, window: CellWindowFit, scale: Scale, *, has_background: bool
 ) -> list[str]:
     """Return the reasons not to trust an absorber's amount, which comes mainly from `window`."""
     amount, error = fit.ppm_m[absorber], fit.err_ppm_m[absorber]

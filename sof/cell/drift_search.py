@@ -21,7 +21,7 @@ _CONVINCING = 25.0  # in chi-square; noise gives about 10 at the best of some hu
 
 
 @dataclass(frozen=True)
-class Drift:
+class CellDrift:
     """How far too low the lines appear: a straight line in wavenumber."""
 
     at_cm1: float
@@ -38,7 +38,7 @@ def search_drift(
     line_shape: LineShape,
     feature_cm1: float,
     at_cm1: float,
-) -> Drift | None:
+) -> CellDrift | None:
     """Return the drift at which the absorbers best explain the fine structure, or None if none does.
 
     The amounts are not known yet, so each absorber stands in at several degrees of saturation. Both a
@@ -71,8 +71,10 @@ def search_drift(
         reach, scale = scale, max(scale / 5, feature_cm1)
 
 
-def _best_of(scorers: Sequence["_Scorer"], offsets: Iterable[float], at_cm1: float) -> tuple[float, Drift]:
-    trials = [Drift(at_cm1, offset, slope) for offset in offsets for slope in (offset / at_cm1, 0.0)]
+def _best_of(
+    scorers: Sequence["_Scorer"], offsets: Iterable[float], at_cm1: float
+) -> tuple[float, CellDrift]:
+    trials = [CellDrift(at_cm1, offset, slope) for offset in offsets for slope in (offset / at_cm1, 0.0)]
     scores = [
         sum(scorer.chi_square_gain(trial) for scorer in scorers) - (trial.value_cm1 / _USUAL_CM1) ** 2
         for trial in trials
@@ -120,7 +122,7 @@ class _Scorer:
         columns = np.array([detail(row) for row in templates]).T
         self._basis, self._mixing = np.linalg.qr(columns / (np.linalg.norm(columns, axis=0) + 1e-300))
 
-    def chi_square_gain(self, drift: Drift) -> float:
+    def chi_square_gain(self, drift: CellDrift) -> float:
         moved = np.interp(self._axis, self._axis + drift(self._axis), self._data, left=0, right=0)
         projection = moved @ self._basis / (np.linalg.norm(self._data) + 1e-300)
         _, misfit = nnls(self._mixing, projection, maxiter=50 * self._mixing.shape[1])

@@ -8,7 +8,7 @@ import numpy as np
 from sof.arrays import FloatArray, IntArray
 from sof.cell.absorbers import Absorber
 from sof.cell.conditions import Conditions
-from sof.cell.drift_search import Drift, search_drift
+from sof.cell.drift_search import CellDrift, search_drift
 from sof.cell.model import (
     AMOUNTS,
     ASYMMETRY,
@@ -32,7 +32,7 @@ _WORTH_A_HIGHER_DEGREE = 16.0  # in chi-square, for two more baseline terms
 
 
 @dataclass(frozen=True, eq=False)
-class WindowFit:
+class CellWindowFit:
     """Measured and fitted transmittance, with the fitted baseline divided out.
 
     `light` is that baseline times any background, as a share of its highest value.
@@ -68,16 +68,16 @@ class CellFit:
     fitted_temperature: bool
     band_temperature_k: float
     band_temperature_err_k: float
-    drift: Drift | None
+    drift: CellDrift | None
     line_shape: LineShape
-    windows: tuple[WindowFit, ...]
+    windows: tuple[CellWindowFit, ...]
     converged: bool
 
     @property
     def err_ppm_m(self) -> FloatArray:
         return np.sqrt(np.maximum(np.diag(self.covariance), 0))
 
-    def window_holding(self, window: Window) -> WindowFit:
+    def window_holding(self, window: Window) -> CellWindowFit:
         return next(each for each in self.windows if holds(each.window, window))
 
 
@@ -126,7 +126,7 @@ def fit_cell(
     return _summary(solver, free, feature_cm1, converged=converged)
 
 
-def _amounts_at(model: CellModel, drift: Drift | None, feature_cm1: float) -> Solver:
+def _amounts_at(model: CellModel, drift: CellDrift | None, feature_cm1: float) -> Solver:
     """Fit the amounts roughly, from zero, with all else held."""
     start = np.zeros(model.size)
     if drift:
@@ -218,11 +218,11 @@ def _summary(solver: Solver, free: IntArray, feature_cm1: float, *, converged: b
     )
 
 
-def _window_fit(solver: Solver, index: int, feature_cm1: float) -> WindowFit:
+def _window_fit(solver: Solver, index: int, feature_cm1: float) -> CellWindowFit:
     segment, at, parameters = solver.model.segments[index], solver.evaluations[index], solver.parameters
     level = np.abs(at.continuum).max() + 1e-300
     light = np.maximum(at.continuum / level, 1e-6)
-    return WindowFit(
+    return CellWindowFit(
         window=segment.window,
         wavenumber_cm1=segment.wavenumber_cm1,
         measured=at.transmittance + at.residual / level / light,
@@ -235,7 +235,7 @@ def _window_fit(solver: Solver, index: int, feature_cm1: float) -> WindowFit:
     )
 
 
-def _growth(segments: Sequence[Segment], windows: Sequence[WindowFit]) -> FloatArray:
+def _growth(segments: Sequence[Segment], windows: Sequence[CellWindowFit]) -> FloatArray:
     absorbed, growing = [], []
     for segment, window in zip(segments, windows, strict=True):
         depth = np.maximum(window.depth_by_absorber[:, segment.grid_in_window], 1e-30)

@@ -13,7 +13,7 @@ import numpy as np
 from sof.arrays import FloatArray, IntArray
 from sof.cell.absorbers import Absorber, Depths
 from sof.cell.conditions import TEMPERATURE_RANGE_K, Conditions
-from sof.cell.drift_search import Drift
+from sof.cell.drift_search import CellDrift
 from sof.cell.segments import Segment
 from sof.spectroscopy.forward import convolve
 from sof.spectroscopy.line_shape import LineShape
@@ -64,8 +64,8 @@ class CellModel:
     def size(self) -> int:
         return AMOUNTS + len(self.absorbers)
 
-    def drift(self, parameters: FloatArray) -> Drift:
-        return Drift(self.centre_cm1, parameters[DRIFT], parameters[DRIFT_SLOPE])
+    def drift(self, parameters: FloatArray) -> CellDrift:
+        return CellDrift(self.centre_cm1, parameters[DRIFT], parameters[DRIFT_SLOPE])
 
     def line_shape(self, parameters: FloatArray) -> LineShape:
         start = self._line_shape

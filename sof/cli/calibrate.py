@@ -46,11 +46,11 @@ def line_shape(
     as_json: bool = shared.JSON,
 ) -> None:
     """Fit the instrument line shape's width and asymmetry on a CO cell, and save it."""
-    from sof.campaign.calibration_files import InstrumentId, SavedLineShape
-    from sof.campaign.calibration_line_shape import fit_line_shape, starting_line_shape
     from sof.cell.conditions import Conditions
+    from sof.formats.calibration_files import InstrumentId, SavedLineShape
+    from sof.lab.calibration.line_shape import fit_line_shape, starting_line_shape
     from sof.library.library import open_library
-    from sof.report.cell_plots import plot_fit
+    from sof.report.cell.plots import plot_fit
 
     SavedLineShape.replaced_at(out)
     used = InstrumentId.typed(instrument, resolution, apodization)
@@ -86,8 +86,8 @@ def check(
     as_json: bool = shared.JSON,
 ) -> None:
     """Check a saved line shape. Exits with 1 if the CO found has changed by more than 0.3 %."""
-    from sof.campaign.calibration_files import SavedLineShape
-    from sof.campaign.calibration_line_shape import check_line_shape
+    from sof.formats.calibration_files import SavedLineShape
+    from sof.lab.calibration.line_shape import check_line_shape
     from sof.library.library import open_library
 
     saved = SavedLineShape.load(line_shape)
@@ -104,8 +104,8 @@ def factors(
     as_json: bool = shared.JSON,
 ) -> None:
     """Find correction factors from primary standards."""
-    from sof.campaign.calibration_factors import find_factors
-    from sof.campaign.calibration_files import SavedFactors
+    from sof.formats.calibration_files import SavedFactors
+    from sof.lab.calibration.factors import find_factors
 
     saved = find_factors(results, standards, SavedFactors.replaced_at(out))
     saved.save(out)
@@ -126,8 +126,8 @@ def certify(
     as_json: bool = shared.JSON,
 ) -> None:
     """Certify a mixture from three or more repeats."""
-    from sof.campaign.calibration_factors import certificate_for
-    from sof.report.certificate import write_certificate
+    from sof.lab.calibration.factors import certificate_for
+    from sof.report.cell.certificate import write_certificate
     from sof.report.wording import plus_minus
 
     if out.suffix.casefold() not in (".html", ".htm"):
@@ -161,8 +161,8 @@ def isotopes(
     """Calibrate delta-13C on standards, by the absolute and the empirical method."""
     import pandas as pd
 
-    from sof.campaign.calibration_files import SavedIsotopes
-    from sof.campaign.calibration_isotopes import calibrate_isotopes
+    from sof.formats.calibration_files import SavedIsotopes
+    from sof.lab.calibration.isotopes import calibrate_isotopes
 
     SavedIsotopes.replaced_at(out)
     saved, errors = calibrate_isotopes(standards, results, dilution, beta, phi)
@@ -183,11 +183,11 @@ def compare(
     as_json: bool = shared.JSON,
 ) -> None:
     """Compare a series of results with a reference analyser's."""
-    from sof.campaign.calibration_factors import gas_key
-    from sof.campaign.cell_logs import paired_with_analyser
-    from sof.campaign.cell_tables import LogOptions, read_results
     from sof.cell import series
-    from sof.report.cell_plots import plot_comparison
+    from sof.lab.calibration.factors import gas_key
+    from sof.lab.logs import paired_with_analyser
+    from sof.lab.tables import LogOptions, read_results
+    from sof.report.cell.plots import plot_comparison
 
     rows = read_results(results)
     key = gas_key(rows, gas)
@@ -219,10 +219,10 @@ def temperature(
     as_json: bool = shared.JSON,
 ) -> None:
     """Tabulate a line's intensity, width and peak against temperature."""
-    from sof.campaign.cell_references import strongest_line
     from sof.cell.temperature import line_against_temperature
+    from sof.lab.references import strongest_line
     from sof.library.library import open_library
-    from sof.report.cell_plots import plot_line_against_temperature
+    from sof.report.cell.plots import plot_line_against_temperature
 
     references = open_library(library)
     line, origin = strongest_line(references, references.gas(gas), window)

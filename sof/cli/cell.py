@@ -47,14 +47,14 @@ def cell(
     as_json: bool = shared.JSON,
 ) -> None:
     """Fit gases in spectra of a gas cell or an open path."""
-    from sof.campaign.cell import CellMethod, CellRun
-    from sof.campaign.cell_corrections import Corrections
-    from sof.campaign.cell_logs import ConditionsSource
-    from sof.campaign.cell_output import CellOutput
-    from sof.campaign.cell_rows import with_same_keys
-    from sof.campaign.cell_tables import LogOptions
+    from sof.lab.corrections import Corrections
+    from sof.lab.logs import ConditionsSource
+    from sof.lab.output import CellOutput
+    from sof.lab.rows import with_same_keys
+    from sof.lab.run import CellMethod, CellRun
+    from sof.lab.tables import LogOptions
     from sof.library.library import open_library
-    from sof.report.cell_text import details, headline
+    from sof.report.cell.text import details, headline
     from sof.report.wording import is_known
 
     conditions = ConditionsSource(

@@ -123,7 +123,7 @@ def _finish(
     frame: Any, source: Path, target: Path, facts: Mapping[str, str], warnings: Sequence[str], as_json: bool
 ) -> None:
     from sof.errors import SofError
-    from sof.formats.csv_out import write_csv
+    from sof.formats.table.csv_out import write_csv
 
     if target.is_dir() or (target.exists() and target.samefile(source)):
         raise SofError(

@@ -12,7 +12,7 @@ import typer
 from sof.cli import reading_flags as flags
 
 
-class Baseline(StrEnum):
+class BaselineChoice(StrEnum):
     linear = "linear"
     none = "none"
 
@@ -28,8 +28,8 @@ def flux(
     start: Annotated[str | None, typer.Option(metavar="T", help="The transect's first time, in UTC.")] = None,
     end: Annotated[str | None, typer.Option(metavar="T", help="The transect's last time, in UTC.")] = None,
     baseline: Annotated[
-        Baseline, typer.Option(case_sensitive=False, help="A line fitted outside the plume, or none.")
-    ] = Baseline.linear,
+        BaselineChoice, typer.Option(case_sensitive=False, help="A line fitted outside the plume, or none.")
+    ] = BaselineChoice.linear,
     as_json: Annotated[bool, typer.Option("--json", help="Print rows like those of fluxes.csv.")] = False,
     gps: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A GPS log to take positions from.")
@@ -53,9 +53,9 @@ def flux(
 ) -> None:
     """Fluxes from a table of columns and one wind. Without --start or --end, it finds the crossings."""
     given = dict(locals())
-    from sof.campaign.survey_table import table_fluxes
     from sof.formats.columns import ColumnOptions
-    from sof.formats.csv_out import iso_times
+    from sof.formats.table.csv_out import iso_times
+    from sof.processing.survey_table import table_fluxes
 
     fluxes, warnings = table_fluxes(
         table,
@@ -81,7 +81,7 @@ def _finite(value: Any) -> Any:
 
 
 def _print_rows(rows: list[dict[Any, Any]]) -> None:
-    from sof.flux.summary import rounded
+    from sof.flux.result.summary import rounded
 
     width, shown = max(len(row["species"]) for row in rows), None
     for row in rows:

@@ -29,11 +29,11 @@ def fetch(
     nist_url: str = typer.Option("https://webbook.nist.gov", help="The NIST Chemistry WebBook, or a mirror."),
 ) -> None:
     """Download HITRAN lines and NIST spectra into your library. What it already has is kept."""
-    from sof.campaign.library_needs import library_needs
     from sof.campaign.load import load_campaign
-    from sof.library.download import Service
-    from sof.library.fetch import fetch_gases
+    from sof.library.fetch.download import Service
+    from sof.library.fetch.gases import fetch_gases
     from sof.library.library import open_library, user_library_folder
+    from sof.processing.columns.needs import library_needs
 
     if campaign is None and not gas:
         raise SofError("Say what to fetch: `sof library fetch CAMPAIGN`, or `sof library fetch --gas SO2`.")

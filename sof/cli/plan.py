@@ -37,7 +37,7 @@ def register(app: typer.Typer) -> None:
         from sof.errors import SofError
         from sof.flux.options import Source, SurveyOptions
         from sof.flux.planning import plan_day, whole_site
-        from sof.formats.zones import parse_zone
+        from sof.formats.time.zones import parse_zone
 
         if any(
             math.isnan(number or 0) for number in (latitude, longitude, wind_from, wind_speed, distance_m)

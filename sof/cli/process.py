@@ -12,10 +12,10 @@ from sof.cli.progress import shown_progress
 from sof.runtime import tune_for_batch_work
 
 if TYPE_CHECKING:
-    from sof.campaign.process import Results
+    from sof.processing.process import Results
 
 
-class Drift(StrEnum):
+class DriftChoice(StrEnum):
     WATER = "water"
     OFFSET = "offset"
     NONE = "none"
@@ -29,7 +29,9 @@ def register(app: typer.Typer) -> None:
             None, help="A folder of reference files. Default: your own library."
         ),
         out: Path | None = typer.Option(None, help="Where the results go. Default: CAMPAIGN/results."),
-        drift: Drift = typer.Option(Drift.WATER, help="Drift correction. The other two are for comparison."),
+        drift: DriftChoice = typer.Option(
+            DriftChoice.WATER, help="Drift correction. The other two are for comparison."
+        ),
         workers: int = typer.Option(1, min=1, max=60, help="How many processes share the work."),
         scheduler: str | None = typer.Option(None, metavar="ADDRESS", help="Fit on this dask cluster."),
     ) -> None:

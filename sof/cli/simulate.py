@@ -36,8 +36,8 @@ def write_simulated(
 ) -> dict[str, float]:
     """Write the campaign, and return its true emission rates in kg/h."""
     progress("Preparing the simulation", 0, 1)
+    from sof.library.built_in.practice import practice_library
     from sof.library.library import open_library
-    from sof.library.practice import practice_library
     from sof.simulation.campaign_writer import DEFAULT_SPECTRA, write_campaign
     from sof.simulation.scene import Scene
 

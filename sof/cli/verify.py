@@ -18,7 +18,7 @@ def register(app: typer.Typer) -> None:
 
         Names every file that has changed, and then exits with 1.
         """
-        from sof.campaign.verification import verify_results
+        from sof.processing.results.verification import verify_results
 
         found = verify_results(out, campaign=campaign, library=library)
         if as_json:

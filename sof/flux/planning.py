@@ -7,10 +7,10 @@ import numpy as np
 
 from sof.flux.geometry import LocalPlane, across, beam_offset_m, bearing_deg, downwind, vector
 from sof.flux.options import Source, SurveyOptions
-from sof.flux.plume_limits import runs
-from sof.flux.tagging import sun_position
-from sof.flux.transect_wind import layer_after
-from sof.flux.wind import CALM_M_S
+from sof.flux.road.tagging import sun_position
+from sof.flux.transect.plume_limits import runs
+from sof.flux.wind.along_road import layer_after
+from sof.flux.wind.records import CALM_M_S
 
 # Half of a wide plume with its meandering and clean air beyond, for each metre from the source.
 HALF_LENGTH_PER_DISTANCE = 0.8

@@ -7,22 +7,22 @@ import numpy as np
 import pandas as pd
 
 from sof.errors import SofError
-from sof.flux import cautions, frames, results
-from sof.flux.budget import Sample
-from sof.flux.crossing import measure
-from sof.flux.drive import Drive, drive_of
-from sof.flux.emission import Emission, emissions_of
-from sof.flux.location import locate
 from sof.flux.options import SurveyOptions
-from sof.flux.plume_limits import PlumeLimits, find_plume
-from sof.flux.shares import share_rows
-from sof.flux.siting import Site, sites_of
-from sof.flux.summary import groups_of, summary_rows
+from sof.flux.result import cautions, frames, tables
+from sof.flux.result.budget import Sample
+from sof.flux.result.summary import groups_of, summary_rows
+from sof.flux.result.tracer import tracer_rows
+from sof.flux.road.drive import Drive, drive_of
+from sof.flux.road.transects import Stretch, choose_transects
+from sof.flux.site.location import locate
+from sof.flux.site.shares import share_rows
+from sof.flux.site.siting import Site, sites_of
 from sof.flux.times import span_text
-from sof.flux.tracer import tracer_rows
-from sof.flux.transect_wind import ASSUMED_LAYER
-from sof.flux.transects import Stretch, choose_transects
-from sof.flux.wind import Winds, wind_record
+from sof.flux.transect.crossing import measure
+from sof.flux.transect.emission import Emission, emissions_of
+from sof.flux.transect.plume_limits import PlumeLimits, find_plume
+from sof.flux.wind.along_road import ASSUMED_LAYER
+from sof.flux.wind.records import Winds, wind_record
 
 NO_TRANSECT = (
     "No transect was found: no stretch of usable spectra crosses the wind past a source or through a plume."
@@ -35,7 +35,7 @@ def analyse(
     species: Sequence[str],
     winds: Sequence[tuple[str, pd.DataFrame]],
     options: SurveyOptions,
-) -> results.Survey:
+) -> tables.Survey:
     """Return the fluxes of every transect, and all that follows from them.
 
     `columns` needs time, latitude, longitude and a vertical `<species>_mg_m2` for each species.
@@ -57,9 +57,9 @@ def analyse(
         for members, sample in samples
         for one, estimate in zip(members, sample.each(), strict=True)
     }
-    fluxes: list[frames.Row] = []
-    rejected: list[frames.Row] = []
-    summary: list[frames.Row] = []
+    fluxes: list[frames.FrameRow] = []
+    rejected: list[frames.FrameRow] = []
+    summary: list[frames.FrameRow] = []
     transects, budgets = [], []
     for stretch in stretches:
         pair = found.get(stretch.name)
@@ -73,23 +73,23 @@ def analyse(
             summary += summary_rows(group, period, among, estimate, options)
             budgets.append(("summary", period, group.source, estimate))
 
-    summary_frame = frames.frame(summary, results.SUMMARY_COLUMNS)
+    summary_frame = frames.frame(summary, tables.SUMMARY_COLUMNS)
     tracer, tracer_warnings = tracer_rows(groups, options)
     location = locate(emissions, sites, options)
     heights_m = [one.crossing.layer.middle_m for one in emissions] or [ASSUMED_LAYER.middle_m]
-    return results.Survey(
-        fluxes=frames.frame(fluxes, results.FLUX_COLUMNS),
+    return tables.Survey(
+        fluxes=frames.frame(fluxes, tables.FLUX_COLUMNS),
         transects=frames.transects_frame(transects, drive.plane),
         points=frames.points_frame(drive, emissions),
         summary=summary_frame,
         budget=frames.budget_frame(species, budgets),
         wind=frames.wind_frame(wind.records, drive, float(np.median(heights_m))),
-        rejected=frames.frame(rejected, results.REJECTED_COLUMNS),
-        tracer=frames.frame(tracer, results.TRACER_COLUMNS),
-        located=frames.frame(location.rows, results.LOCATED_COLUMNS),
+        rejected=frames.frame(rejected, tables.REJECTED_COLUMNS),
+        tracer=frames.frame(tracer, tables.TRACER_COLUMNS),
+        located=frames.frame(location.rows, tables.LOCATED_COLUMNS),
         source_maps=location.maps,
         location_statement=location.statement,
-        shares=frames.frame(share_rows(emissions, sites, options), results.SHARE_COLUMNS),
+        shares=frames.frame(share_rows(emissions, sites, options), tables.SHARE_COLUMNS),
         warnings=(
             *warnings,
             *transect_warnings,

@@ -14,12 +14,12 @@ from scipy.constants import Avogadro, Boltzmann, zero_Celsius
 from sof.arrays import FloatArray
 from sof.errors import SofError, did_you_mean
 from sof.flux.times import span_text, utc_times
-from sof.formats.cells import is_datum, key, plain
-from sof.formats.coordinates import position_columns, read_positions
 from sof.formats.reading import Label, Stamp, TableOptions, listed, quoted
-from sof.formats.table import Table, read_table
-from sof.formats.table_times import refuse_lost_seconds, stamp_of, table_times, time_columns
-from sof.formats.units import split_unit
+from sof.formats.table.cells import is_datum, key, plain
+from sof.formats.table.coordinates import position_columns, read_positions
+from sof.formats.table.reader import Table, read_table
+from sof.formats.table.times import refuse_lost_seconds, stamp_of, table_times, time_columns
+from sof.formats.table.units import split_unit
 
 
 def _per_area(amount: str, length: str) -> str:

@@ -3,7 +3,7 @@
 import re
 
 from sof.formats.text import decode_text, wide_encoding
-from sof.formats.zones import ABBREVIATION_HOURS
+from sof.formats.time.zones import ABBREVIATION_HOURS
 
 _LONGEST = 80
 _LABEL = re.compile(r"(?<=[\s,;|\]])[A-Za-z][\w-]*$")

@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import BeforeValidator, Field, field_validator
 
 from sof.errors import SofError
-from sof.formats.zones import parse_zone
+from sof.formats.time.zones import parse_zone
 from sof.options import Options
 
 Stamp = Literal["start", "middle", "end"]

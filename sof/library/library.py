@@ -13,8 +13,8 @@ from sof.arrays import FloatArray
 from sof.errors import SofError, did_you_mean
 from sof.folders import data_folder
 from sof.library import spans
-from sof.library.built_in import computed_holding, in_memory_holding
-from sof.library.computed import computed_ranges_cm1
+from sof.library.built_in.computed import computed_ranges_cm1
+from sof.library.built_in.holdings import computed_holding, in_memory_holding
 from sof.library.gases import Gas, find_gas, known_gases, spelling
 from sof.library.holdings import Holding, ReferenceFile, SkippedFile
 from sof.library.scan import Background, scan_folder

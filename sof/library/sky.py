@@ -10,7 +10,7 @@ from sof.arrays import FloatArray
 from sof.library.gases import Gas
 from sof.library.library import Library
 from sof.spectroscopy.absorption import line_cross_section_cm2
-from sof.spectroscopy.atmosphere import BACKGROUND_GASES, Layer, layers, vertical_optical_depth
+from sof.spectroscopy.atmosphere import BACKGROUND_GASES, AirLayer, layers, vertical_optical_depth
 from sof.spectroscopy.lines import LineList
 from sof.spectroscopy.spectrum import Grid
 
@@ -55,5 +55,5 @@ class SiteAbsorption:
         return {label: depth for label, depth in depths.items() if depth.max() > _NOTICEABLE_DEPTH}
 
 
-def _in_layer(lines: LineList, grid: Grid, layer: Layer) -> FloatArray:
+def _in_layer(lines: LineList, grid: Grid, layer: AirLayer) -> FloatArray:
     return line_cross_section_cm2(lines, grid, layer.temperature_k, layer.pressure_hpa)

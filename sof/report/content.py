@@ -12,12 +12,12 @@ import pandas as pd
 
 from sof.arrays import BoolArray, FloatArray
 from sof.flux.options import Source
-from sof.flux.results import Survey
+from sof.flux.result.tables import Survey
 from sof.report.options import ReportOptions
 from sof.retrieval.example import ExampleFit
 
 
-class Reference(Protocol):
+class ListedReference(Protocol):
     """What the report says of one file of the reference library."""
 
     @property
@@ -84,7 +84,7 @@ class ReportContent(ColumnContent):
     examples: Sequence[ExampleFit] = ()
     notes: Sequence[str] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)
-    references: Sequence[Reference] = ()
+    references: Sequence[ListedReference] = ()
     citations: Sequence[str] = ()
     crew_notes: Sequence[tuple[datetime, str]] = ()
     options: ReportOptions = ReportOptions()

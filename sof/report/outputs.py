@@ -6,7 +6,7 @@ Each part imports only what it needs, since it may be all that its process does.
 import importlib
 from pathlib import Path
 
-from sof.formats.csv_out import write_csv
+from sof.formats.table.csv_out import write_csv
 from sof.report.content import ColumnContent, ReportContent
 from sof.report.map.leaflet import leaflet_map
 
@@ -15,7 +15,7 @@ def prepare_pages() -> None:
     """Load now the code and the templates that the pages will need."""
     from sof.report.templating import compile_templates
 
-    for module in ("sof.report.map.data", "sof.report.sections"):
+    for module in ("sof.report.map.data", "sof.report.page.sections"):
         importlib.import_module(module)
     compile_templates("map.html", "page.html", "parts.html", "report")
 
@@ -33,7 +33,7 @@ def write_survey_files(content: ReportContent, out: Path) -> None:
     from sof.report.exports.gis import write_survey_layers
     from sof.report.exports.kmz import write_kmz
     from sof.report.exports.netcdf import write_netcdf
-    from sof.report.layout import layout_of
+    from sof.report.ground.layout import layout_of
 
     _write_tables(content, out)
     layout = layout_of(content)
@@ -43,9 +43,9 @@ def write_survey_files(content: ReportContent, out: Path) -> None:
 
 
 def write_pages(content: ReportContent, out: Path) -> None:
-    from sof.report.layout import layout_of
+    from sof.report.ground.layout import layout_of
     from sof.report.map.data import map_data
-    from sof.report.sections import report_sections
+    from sof.report.page.sections import report_sections
     from sof.report.templating import render, script_json
 
     layout = layout_of(content)

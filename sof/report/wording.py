@@ -9,11 +9,11 @@ from typing import Any
 import pandas as pd
 
 NO_VALUE = "–"
-Row = dict[str, Any]
+ShownRow = dict[str, Any]
 _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
 
-def rows_of(frame: pd.DataFrame) -> list[Row]:
+def rows_of(frame: pd.DataFrame) -> list[ShownRow]:
     names = frame.columns.tolist()
     return [
         dict(zip(names, row, strict=True))
@@ -21,9 +21,9 @@ def rows_of(frame: pd.DataFrame) -> list[Row]:
     ]
 
 
-def grouped(rows: Sequence[Row], key: str) -> dict[Any, list[Row]]:
+def grouped(rows: Sequence[ShownRow], key: str) -> dict[Any, list[ShownRow]]:
     """Group rows in their order of appearance. A key that has no rows gives an empty list."""
-    groups: dict[Any, list[Row]] = defaultdict(list)
+    groups: dict[Any, list[ShownRow]] = defaultdict(list)
     for row in rows:
         groups[row[key]].append(row)
     return groups
@@ -64,7 +64,7 @@ def _decimals(value: float, digits: int) -> int:
     return min(9, digits - 1 - int(f"{value:.{digits - 1}e}".partition("e")[2]))
 
 
-def flux_text(flux: Row) -> str:
+def flux_text(flux: ShownRow) -> str:
     """Return one transect's flux with its unit, or that it is below the detection limit."""
     if not is_known(flux["flux_kg_h"]):
         return "no flux"

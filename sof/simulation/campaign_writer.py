@@ -8,7 +8,7 @@ import pandas as pd
 
 from sof.arrays import FloatArray
 from sof.errors import SofError
-from sof.formats.csv_out import write_csv
+from sof.formats.table.csv_out import write_csv
 from sof.simulation.nmea_writer import rmc_sentence
 from sof.simulation.route import CROSSING_S
 from sof.simulation.scene import Scene

@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 
 from sof.formats.nmea import frame_sentence
-from sof.formats.units import KNOT_M_S
+from sof.formats.table.units import KNOT_M_S
 
 
 def rmc_sentence(

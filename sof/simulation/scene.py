@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from sof.arrays import FloatArray
 from sof.errors import SofError
 from sof.flux.geometry import LocalPlane, vector
-from sof.flux.tagging import sun_position
+from sof.flux.road.tagging import sun_position
 from sof.library.library import Library
 from sof.library.sky import SiteAbsorption
 from sof.retrieval.options import ALKANES

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from sof.arrays import FloatArray
-from sof.library.practice import scattered
+from sof.library.built_in.practice import scattered
 from sof.library.sky import SiteAbsorption
 from sof.retrieval.sky import WATER
 from sof.spectroscopy.atmosphere import air_mass

@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 from sof.arrays import ComplexArray, FloatArray
 from sof.flux.geometry import LocalPlane, beam_offset_m, vector
 from sof.flux.options import Plume, Source, SurveyOptions, Uncertainty
-from sof.flux.tagging import sun_position
+from sof.flux.road.tagging import sun_position
 from sof.flux.times import utc_times
 from sof.simulation.plume import GaussianPlume
 

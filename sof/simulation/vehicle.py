@@ -8,13 +8,13 @@ from sof.campaign.new import template
 from sof.campaign.paths import campaign_path
 from sof.campaign.settings import Campaign
 from sof.campaign.settings.vehicle import SimulatedVehicle
-from sof.campaign.store_reader import StoreReader
-from sof.campaign.store_schema import snapshot, store_path
 from sof.errors import SofError
+from sof.library.built_in.practice import practice_library
 from sof.library.library import open_library
-from sof.library.practice import practice_library
 from sof.simulation.devices import SimulatedDevices
 from sof.simulation.scene import Scene
+from sof.store.reader import StoreReader
+from sof.store.schema import snapshot, store_path
 
 
 def simulated_settings() -> str:

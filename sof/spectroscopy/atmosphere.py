@@ -23,14 +23,14 @@ BACKGROUND_GASES = ("H2O", *_WELL_MIXED, "O3", "NH3")
 
 
 @dataclass(frozen=True)
-class Layer:
+class AirLayer:
     temperature_k: float
     pressure_hpa: float
     air_molecules_cm2: float
     mole_fractions: dict[str, float]
 
 
-def layers(temperature_k: float, pressure_hpa: float) -> list[Layer]:
+def layers(temperature_k: float, pressure_hpa: float) -> list[AirLayer]:
     """Return the layers above a site, from the ground up."""
     celsius = temperature_k - 273.15
     saturation_hpa = 6.112 * np.exp(17.62 * celsius / (243.12 + celsius))
@@ -42,7 +42,7 @@ def layers(temperature_k: float, pressure_hpa: float) -> list[Layer]:
         ozone = 3e-6 if top == 0 else 8e-8
         ammonia = 1e-9 if bottom == 1 else 0.0
         result.append(
-            Layer(
+            AirLayer(
                 temperature_k=max(temperature_k * middle**_LAPSE_EXPONENT, _TROPOPAUSE_K),
                 pressure_hpa=pressure_hpa * middle,
                 air_molecules_cm2=(bottom - top) * pressure_hpa * 100 / g / _AIR_KG_MOL * Avogadro / 1e4,
@@ -53,7 +53,7 @@ def layers(temperature_k: float, pressure_hpa: float) -> list[Layer]:
 
 
 def vertical_optical_depth(
-    gas: str, atmosphere: Sequence[Layer], cross_section_cm2: Callable[[Layer], FloatArray]
+    gas: str, atmosphere: Sequence[AirLayer], cross_section_cm2: Callable[[AirLayer], FloatArray]
 ) -> FloatArray:
     """Sum one background gas's absorption over the layers."""
     return np.sum(

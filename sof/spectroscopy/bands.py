@@ -29,7 +29,7 @@ class Level:
 
 
 @dataclass(frozen=True)
-class Band:
+class VibrationalBand:
     """`herman_wallis` holds the coefficients of m and m^2, where m is -J in the P branch and J + 1 in the R.
 
     `lower_j_parity` is 0 or 1 where nuclear symmetry allows only even or odd J. `bending` is the
@@ -63,10 +63,10 @@ class Isotopologue:
     molecule_id: int
     isotopologue_id: int
     spin_weight: int
-    bands: tuple[Band, ...]
+    bands: tuple[VibrationalBand, ...]
 
 
-def band_lines(isotopologue: Isotopologue, band: Band, broadening: Broadening) -> LineList:
+def band_lines(isotopologue: Isotopologue, band: VibrationalBand, broadening: Broadening) -> LineList:
     """Return the band's P, Q and R lines in HITRAN's conventions."""
     j = np.arange(band.bending, math.sqrt(_HIGHEST_ROTATION_CM1 / band.lower.rotation), dtype=float)
     if band.lower_j_parity is not None:

@@ -3,7 +3,7 @@ import json
 import pandas as pd
 import pytest
 
-from sof.flux.results import FLUX_COLUMNS
+from sof.flux.result.tables import FLUX_COLUMNS
 from tests.flux.scenes import drive, passes
 
 WIND = ("--wind-speed", 4, "--wind-from", 0)

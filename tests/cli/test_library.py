@@ -4,7 +4,7 @@ import socket
 import pytest
 
 from sof.errors import SofError
-from sof.library.download import Service
+from sof.library.fetch.download import Service
 from sof.library.library import open_library, user_library_folder
 from sof.spectroscopy.partition import quiet_hapi
 from tests.library import made_up

@@ -9,7 +9,7 @@ import httpx
 import pandas as pd
 import pytest
 
-from sof.library.practice import practice_library
+from sof.library.built_in.practice import practice_library
 from sof.simulation.scene import Scene
 from tests.vehicle.polling import until
 from tests.vehicle.recording.running import query

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from sof.campaign.column_tables import read_column_table
+from sof.campaign.inputs.column_tables import read_column_table
 from sof.errors import SofError
 from sof.formats.columns import ColumnOptions
 from tests.formats.saving import WAYS, saved

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from sof.campaign.retrieval_setup import set_up_retrieval
 from sof.campaign.settings import Campaign, Settings
+from sof.library.built_in.practice import practice_library
 from sof.library.library import open_library
-from sof.library.practice import practice_library
 from sof.library.sky import SiteAbsorption
+from sof.processing.columns.setup import set_up_retrieval
 from sof.retrieval.block import retrieve_block
 from sof.simulation.spectrometer import AXIS, SolarSpectrometer
 from sof.spectroscopy.atmosphere import air_mass

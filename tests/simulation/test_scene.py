@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from sof.flux.geometry import geodesic_steps_m
-from sof.library.practice import practice_library
+from sof.library.built_in.practice import practice_library
 from sof.simulation.scene import Scene
-from tests.campaign.folders import simulated
+from tests.processing.folders import simulated
 
 
 def test_the_example_campaign_is_what_the_simulator_writes(tmp_path):

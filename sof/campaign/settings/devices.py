@@ -38,7 +38,7 @@ class SerialOptions(Options):
         return port
 
 
-class GpsOptions(SerialOptions):
+class GpsReceiverOptions(SerialOptions):
     pass
 
 
@@ -96,7 +96,7 @@ class SpectrometerOptions(Options):
 
 
 class DeviceSettings(Options):
-    gps: GpsOptions | None = None
+    gps: GpsReceiverOptions | None = None
     compass: CompassOptions | None = None
     anemometer: AnemometerOptions | None = None
     tracker: TrackerOptions | None = None

@@ -12,7 +12,7 @@ from sof.formats.gps.track import track_frame
 from sof.formats.limits import read_limited
 from sof.formats.logger_prefix import log_bytes
 from sof.formats.reading import Notes
-from sof.formats.table import parse_table
+from sof.formats.table.reader import parse_table
 
 __all__ = ["GpsOptions", "gps_from_bytes", "read_gps"]
 

@@ -10,12 +10,12 @@ from defusedxml import DefusedXmlException, ElementTree
 
 from sof.arrays import FloatArray
 from sof.errors import SofError
-from sof.formats.clock_readings import texts_to_utc_s
 from sof.formats.gps.options import GpsOptions
 from sof.formats.limits import MAX_NESTING, MAX_TABLE_ROWS
 from sof.formats.nmea.sentences import number_or_nan
 from sof.formats.reading import Notes, quoted
 from sof.formats.text import decode_text
+from sof.formats.time.clock_readings import texts_to_utc_s
 
 _POINT_TAGS = ("trkpt", "rtept", "wpt")
 

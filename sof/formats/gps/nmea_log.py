@@ -13,7 +13,7 @@ from sof.formats.logger_prefix import prefix_at
 from sof.formats.nmea.fixes import FIX_KINDS, LONGEST_CARRY_S, Fix, FixAssembler, clock_step_s
 from sof.formats.nmea.sentences import log_sentences
 from sof.formats.reading import Notes
-from sof.formats.stamps import DAY_S, day_seconds, parse_stamps
+from sof.formats.time.stamps import DAY_S, day_seconds, parse_stamps
 
 _YEAR_2000_S = 946684800.0
 _SAME_SURVEY_S = 366 * DAY_S

@@ -4,13 +4,13 @@ import numpy as np
 
 from sof.arrays import BoolArray, FloatArray
 from sof.errors import SofError
-from sof.formats.cells import key, words
-from sof.formats.clock_readings import ZoneNeeded
-from sof.formats.coordinates import position_columns, read_positions
 from sof.formats.reading import listed
-from sof.formats.table import Table
-from sof.formats.table_times import refuse_lost_seconds, table_times
-from sof.formats.units import LENGTH_M, SPEED_M_S, length_unit, split_speed_unit
+from sof.formats.table.cells import key, words
+from sof.formats.table.coordinates import position_columns, read_positions
+from sof.formats.table.reader import Table
+from sof.formats.table.times import refuse_lost_seconds, table_times
+from sof.formats.table.units import LENGTH_M, SPEED_M_S, length_unit, split_speed_unit
+from sof.formats.time.clock_readings import ZoneNeeded
 
 _STATUS_NAMES = ("fix", "fix_quality", "gps_quality", "gps_fix", "fix_type", "status", "valid", "quality")
 _NO_FIX = frozenset({"0", "v", "void", "none", "nofix", "invalid", "false", "n", "no"})

@@ -7,7 +7,7 @@ from sof.arrays import FloatArray
 from sof.errors import SofError
 from sof.flux.times import span_text, utc_times
 from sof.formats.reading import Notes
-from sof.formats.stamps import DAY_S
+from sof.formats.time.stamps import DAY_S
 
 # A receiver counts weeks in ten bits, so an old one may give a date this much too early.
 WEEK_ROLLOVER_S = 1024 * 7 * DAY_S

@@ -9,7 +9,7 @@ HEADING_KINDS = ("HDT", "THS", "HDG", "HDM", "ASHR", "SXN", "YMR", "YPR", "INS")
 
 
 @dataclass(frozen=True, slots=True)
-class Attitude:
+class StatedAttitude:
     """Heading runs clockwise from true north, or from magnetic north if `magnetic`. NaN is unknown.
 
     Pitch and roll keep the device's own signs. `source` is the kind of sentence.
@@ -22,7 +22,7 @@ class Attitude:
     source: str = ""
 
 
-def attitude_of(sentence: Sentence) -> Attitude | None:
+def attitude_of(sentence: Sentence) -> StatedAttitude | None:
     """Return what a sentence says of attitude, or None if it says nothing or marks itself invalid."""
     kind, number, text = sentence.kind, sentence.number, sentence.text
     heading, magnetic, pitch, roll = math.nan, False, math.nan, math.nan
@@ -52,7 +52,7 @@ def attitude_of(sentence: Sentence) -> Attitude | None:
     if math.isnan(heading) and (kind != "XDR" or (math.isnan(pitch) and math.isnan(roll))):
         return None
     source = sentence.talker + kind if sentence.talker in ("P", "VN") else kind
-    return Attitude(heading, magnetic, pitch, roll, source)
+    return StatedAttitude(heading, magnetic, pitch, roll, source)
 
 
 def _eastward(sentence: Sentence, index: int) -> float:

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import pynmea2
 
 from sof.formats.nmea.sentences import Sentence, number_or_nan
-from sof.formats.stamps import DAY_S, midnight_s
-from sof.formats.units import KNOT_M_S
+from sof.formats.table.units import KNOT_M_S
+from sof.formats.time.stamps import DAY_S, midnight_s
 
 FIX_KINDS = ("RMC", "GGA", "GLL", "GNS", "ZDA", "VTG")
 # After a longer silence the day is unknown until the receiver says it again.

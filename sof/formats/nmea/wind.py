@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from sof.formats.nmea.sentences import Sentence
-from sof.formats.units import KNOT_M_S
+from sof.formats.table.units import KNOT_M_S
 
 WIND_KINDS = ("MWV", "MWD", "MDA")
 UNIT_LETTER_M_S = {"M": 1.0, "N": KNOT_M_S, "K": 1 / 3.6, "S": 0.44704, "P": 0.44704, "F": 0.3048 / 60}

@@ -7,8 +7,9 @@ import pandas as pd
 from sof.formats.limits import read_limited
 from sof.formats.logger_prefix import log_bytes
 from sof.formats.reading import Notes
-from sof.formats.table import parse_table
-from sof.formats.table_layout import numbered_lines
+from sof.formats.table.layout import numbered_lines
+from sof.formats.table.reader import parse_table
+from sof.formats.table.workbook import is_workbook
 from sof.formats.text import decode_text
 from sof.formats.wind import profilers, reports
 from sof.formats.wind.era5 import is_netcdf, read_era5
@@ -16,7 +17,6 @@ from sof.formats.wind.instruments import instrument_samples
 from sof.formats.wind.logs import is_wind_log, read_wind_log
 from sof.formats.wind.options import WindOptions
 from sof.formats.wind.samples import wind_frame
-from sof.formats.workbook import is_workbook
 
 __all__ = ["WindOptions", "read_wind", "wind_from_bytes"]
 

@@ -3,9 +3,9 @@
 import re
 from dataclasses import dataclass
 
-from sof.formats.cells import key, words
-from sof.formats.table import Table
-from sof.formats.units import LENGTH_M, split_speed_unit
+from sof.formats.table.cells import key, words
+from sof.formats.table.reader import Table
+from sof.formats.table.units import LENGTH_M, split_speed_unit
 
 _HEIGHT = re.compile(r"(?<![\d.,])(\d+(?:[.,]\d+)?) ?(m|ft|米|м)(?![a-z/])")
 _MODEL_COMPONENT = re.compile(r"\b(?:([uv]) ?(10|100)m?|(10|100)([uv]))\b")

@@ -5,15 +5,15 @@ import re
 import numpy as np
 
 from sof.errors import SofError
-from sof.formats.cells import key
-from sof.formats.table import Table
+from sof.formats.table.cells import key
+from sof.formats.table.reader import Table
+from sof.formats.time.zones import clock_text
 from sof.formats.wind.headings import read_heading
 from sof.formats.wind.options import WindOptions
 from sof.formats.wind.reports import is_report_table, report_samples
 from sof.formats.wind.samples import WindSamples
 from sof.formats.wind.tables import keep_one_station, table_samples
 from sof.formats.wind.values import directions_deg
-from sof.formats.zones import clock_text
 
 _TEN_MINUTES_S = 600.0
 _EITHER_END = '"start" or "end"'

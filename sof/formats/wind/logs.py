@@ -8,7 +8,6 @@ import numpy as np
 from sof.arrays import FloatArray
 from sof.errors import SofError
 from sof.formats import gill
-from sof.formats.clock_readings import texts_to_utc_s
 from sof.formats.gps.nmea_log import dated_epochs
 from sof.formats.gps.options import GpsOptions
 from sof.formats.logger_prefix import line_number, prefix_at
@@ -16,7 +15,8 @@ from sof.formats.nmea.attitude import HEADING_KINDS, attitude_of
 from sof.formats.nmea.sentences import log_sentences
 from sof.formats.nmea.wind import WIND_KINDS, WindReading, wind_of
 from sof.formats.reading import Notes
-from sof.formats.stamps import parse_stamps
+from sof.formats.time.clock_readings import texts_to_utc_s
+from sof.formats.time.stamps import parse_stamps
 from sof.formats.wind.options import WindOptions
 from sof.formats.wind.samples import WindSamples, choose_station, components, speed_and_direction
 

@@ -4,7 +4,7 @@ from pydantic import Field, field_validator
 
 from sof.errors import SofError
 from sof.formats.reading import Label, Stamp, TableOptions
-from sof.formats.units import speed_unit_name
+from sof.formats.table.units import speed_unit_name
 
 Position = tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-180, le=360)]]
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from sof.arrays import FloatArray
 from sof.errors import SofError
-from sof.formats.clock_readings import texts_to_utc_s
-from sof.formats.numbers import to_number
 from sof.formats.reading import Notes
-from sof.formats.units import SPEED_M_S, split_speed_unit
+from sof.formats.table.numbers import to_number
+from sof.formats.table.units import SPEED_M_S, split_speed_unit
+from sof.formats.time.clock_readings import texts_to_utc_s
 from sof.formats.wind.options import WindOptions
 from sof.formats.wind.samples import WindSamples
 

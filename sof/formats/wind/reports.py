@@ -8,15 +8,15 @@ import numpy as np
 from sof.arrays import FloatArray
 from sof.errors import SofError
 from sof.flux.times import utc_times
-from sof.formats.clock_readings import ZoneNeeded, texts_to_utc_s
 from sof.formats.reading import Notes
-from sof.formats.table import Table
-from sof.formats.table_times import table_times
-from sof.formats.units import KNOT_M_S
+from sof.formats.table.reader import Table
+from sof.formats.table.times import table_times
+from sof.formats.table.units import KNOT_M_S
+from sof.formats.time.clock_readings import ZoneNeeded, texts_to_utc_s
+from sof.formats.time.zones import zone_label
 from sof.formats.wind.options import WindOptions
 from sof.formats.wind.samples import WindSamples, choose_station
 from sof.formats.wind.tables import table_samples
-from sof.formats.zones import zone_label
 
 _METAR_NAMES = ("metar", "raw_text", "raw_metar", "raw", "report")
 _METAR_TIME = re.compile(r"\b(\d\d)(\d\d)(\d\d)Z\b")

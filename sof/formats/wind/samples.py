@@ -9,10 +9,10 @@ import pandas as pd
 from sof.arrays import BoolArray, FloatArray
 from sof.errors import SofError, did_you_mean
 from sof.flux.times import span_text, utc_times
-from sof.formats.cells import key
 from sof.formats.reading import Notes, Stamp, listed, quoted
+from sof.formats.table.cells import key
+from sof.formats.time.zones import clock_text
 from sof.formats.wind.options import WindOptions
-from sof.formats.zones import clock_text
 
 STANDARD_HEIGHT_M = 10.0
 MAX_SPEED_M_S = 75.0

@@ -6,11 +6,11 @@ import numpy as np
 
 from sof.arrays import BoolArray, FloatArray
 from sof.errors import SofError
-from sof.formats.cells import key, words
 from sof.formats.reading import Stamp, listed, quoted
-from sof.formats.table import Table
-from sof.formats.table_times import stamp_of, table_times, time_columns
-from sof.formats.units import LENGTH_M, length_unit
+from sof.formats.table.cells import key, words
+from sof.formats.table.reader import Table
+from sof.formats.table.times import stamp_of, table_times, time_columns
+from sof.formats.table.units import LENGTH_M, length_unit
 from sof.formats.wind.headings import Heading, read_heading
 from sof.formats.wind.options import WindOptions
 from sof.formats.wind.samples import WindSamples, choose_station, speed_and_direction

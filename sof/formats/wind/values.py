@@ -7,8 +7,8 @@ import numpy as np
 from sof.arrays import FloatArray
 from sof.errors import SofError
 from sof.formats.reading import quoted
-from sof.formats.table import Table
-from sof.formats.units import SPEED_M_S, is_scaled, split_speed_unit
+from sof.formats.table.reader import Table
+from sof.formats.table.units import SPEED_M_S, is_scaled, split_speed_unit
 from sof.formats.wind.headings import Heading
 from sof.formats.wind.options import WindOptions
 from sof.formats.wind.samples import MAX_SPEED_M_S

@@ -14,8 +14,8 @@ import shapely
 
 from sof.arrays import FloatArray
 from sof.report.content import ColumnContent, ReportContent
-from sof.report.layout import Layout
-from sof.report.route import longitude_near, placed_rows
+from sof.report.ground.layout import Layout
+from sof.report.ground.route import longitude_near, placed_rows
 from sof.report.templating import printable
 
 _PACKAGE = "survey.gpkg"

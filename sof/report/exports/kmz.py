@@ -16,12 +16,12 @@ from sof.arrays import FloatArray
 from sof.flux.geometry import WGS84
 from sof.report.colours import series_colour
 from sof.report.content import ReportContent
-from sof.report.findings import source_facts
-from sof.report.layout import Layout, column_range_mg_m2
+from sof.report.ground.layout import Layout, column_range_mg_m2
+from sof.report.ground.route import Route, longitude_near
+from sof.report.ground.transects import TransectView
+from sof.report.page.findings import source_facts
 from sof.report.plots.chart import round_step
-from sof.report.route import Route, longitude_near
 from sof.report.templating import printable, render
-from sof.report.transects import TransectView
 
 _HIGHEST_M = 100_000
 

@@ -14,8 +14,8 @@ from scipy.io import netcdf_file
 from sof import __version__
 from sof.flux.times import posix_s
 from sof.report.content import ReportContent
-from sof.report.layout import Layout
-from sof.report.route import Route, longitude_near
+from sof.report.ground.layout import Layout
+from sof.report.ground.route import Route, longitude_near
 from sof.report.templating import printable
 
 _OBS, _TRANSECT, _BOTH = ("obs",), ("transect",), ("transect", "species")

@@ -12,13 +12,13 @@ from shapely.geometry import mapping
 
 from sof.report.colours import COLUMN_RAMP
 from sof.report.content import ReportContent
-from sof.report.findings import located_facts, source_facts
-from sof.report.layout import Layout, column_range_mg_m2
+from sof.report.ground.layout import Layout, column_range_mg_m2
+from sof.report.ground.route import Route, longitude_near
+from sof.report.ground.transects import TransectView
 from sof.report.map.site_plan import read_site_plan
 from sof.report.options import TILE_PROVIDERS, ReportOptions
+from sof.report.page.findings import located_facts, source_facts
 from sof.report.plots.chart import round_step
-from sof.report.route import Route, longitude_near
-from sof.report.transects import TransectView
 from sof.report.wording import is_known, moment, rows_of, significant, wind_text
 
 Json = dict[str, Any]

@@ -14,7 +14,7 @@ from sof.arrays import FloatArray
 from sof.errors import SofError
 from sof.formats.limits import read_limited
 from sof.formats.text import decode_text
-from sof.report.route import longitude_near
+from sof.report.ground.route import longitude_near
 
 _TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 

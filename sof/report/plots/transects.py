@@ -9,9 +9,9 @@ from markupsafe import Markup
 from sof.arrays import FloatArray
 from sof.report.colours import INK, MUTED, SERIES
 from sof.report.content import ReportContent
+from sof.report.ground.transects import TransectView
 from sof.report.plots.chart import Axis, Chart, linear_axis
-from sof.report.transects import TransectView
-from sof.report.wording import Row, is_known
+from sof.report.wording import ShownRow, is_known
 
 _BLUE, _RED = SERIES[:2]
 _PANEL_SIZES = {1: (760, 170), 2: (380, 150), 3: (250, 125), 4: (200, 120)}
@@ -71,14 +71,14 @@ def _usual_peak(values: FloatArray, groups: list[np.ndarray]) -> float:
     return float(np.median(peaks)) if peaks else np.nan
 
 
-def flux_panels(summaries: list[Row], transects: list[TransectView]) -> list[Panel]:
+def flux_panels(summaries: list[ShownRow], transects: list[TransectView]) -> list[Panel]:
     """Plot the accepted fluxes of one source against their mean, for each gas that was detected."""
     plotted = [row for row in summaries if row["count"] > 1 and row["detected"]]
     size = _PANEL_SIZES[panels_across(len(plotted))]
     return [Panel(row["species"], _flux_chart(row, transects, size)) for row in plotted]
 
 
-def _flux_chart(summary: Row, transects: list[TransectView], size: tuple[int, int]) -> Markup:
+def _flux_chart(summary: ShownRow, transects: list[TransectView], size: tuple[int, int]) -> Markup:
     species = summary["species"]
     own = [
         view

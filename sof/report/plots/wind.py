@@ -8,11 +8,11 @@ import pandas as pd
 from markupsafe import Markup
 
 from sof.arrays import FloatArray
-from sof.flux.results import Survey
+from sof.flux.result.tables import Survey
 from sof.flux.times import posix_s, utc_times
 from sof.report.colours import INK, series_colour
+from sof.report.ground.route import longitude_near
 from sof.report.plots.chart import Axis, Chart, linear_axis
-from sof.report.route import longitude_near
 from sof.report.wording import fixed, period
 
 _NEW_SPELL_AFTER_S = 4 * 3600

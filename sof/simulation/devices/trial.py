@@ -11,7 +11,7 @@ import numpy as np
 
 from sof.arrays import FloatArray
 from sof.campaign.settings.devices import CompassOptions
-from sof.flux.tagging import sun_position
+from sof.flux.road.tagging import sun_position
 from sof.formats.nmea import SentenceStream, frame_sentence
 from sof.simulation.nmea_writer import fix_sentences
 from sof.vehicle.clock import GpsClock, Timebase

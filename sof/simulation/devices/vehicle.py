@@ -10,7 +10,7 @@ from sof.campaign.settings.devices import (
     AnemometerOptions,
     CompassOptions,
     DeviceSettings,
-    GpsOptions,
+    GpsReceiverOptions,
     SpectrometerOptions,
     TrackerOptions,
 )
@@ -67,7 +67,7 @@ class SimulatedDevices:
             "spectrometer": spectrometer,
         }
         self.settings = DeviceSettings(
-            gps=GpsOptions(port=gps.port.name),
+            gps=GpsReceiverOptions(port=gps.port.name),
             compass=CompassOptions(port=compass.port.name),
             anemometer=AnemometerOptions(port=anemometer.port.name),
             tracker=TrackerOptions(port=self.tracker.port.name),

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from sof.arrays import FloatArray
-from sof.flux.tagging import sun_position
+from sof.flux.road.tagging import sun_position
 from sof.spectroscopy.spectrum import Spectrum
 from sof.vehicle.clock import Timebase
 from sof.vehicle.navigation import wrapped_deg

@@ -10,16 +10,16 @@ import numpy as np
 from pvlib.atmosphere import alt2pres
 from serial.tools import list_ports
 
-from sof.campaign.calibration import load_calibration
-from sof.campaign.library_choice import choose_library
-from sof.campaign.retrieval_setup import required_settings, set_up_retrieval
-from sof.campaign.sample import check_sample
 from sof.campaign.settings import Campaign
-from sof.campaign.store_lock import recording_lock
-from sof.campaign.store_schema import snapshot, store_path
 from sof.errors import SofError
-from sof.flux.tagging import sun_position
-from sof.vehicle.doctor.trial import Trial, try_devices
+from sof.flux.road.tagging import sun_position
+from sof.processing.columns.calibration import load_calibration
+from sof.processing.columns.library import choose_library
+from sof.processing.columns.sample import check_sample
+from sof.processing.columns.setup import required_settings, set_up_retrieval
+from sof.store.schema import snapshot, store_path
+from sof.store.writer import recording_lock
+from sof.vehicle.doctor.trial import DeviceTrial, try_devices
 from sof.vehicle.live.plain import iso_time
 from sof.vehicle.recording.disk import disk_health
 from sof.vehicle.rig import Rig
@@ -30,27 +30,29 @@ CLOCK_TOLERANCE_S = 2.0
 PRESSURE_TOLERANCE_HPA = 45.0
 
 
-class Finding(NamedTuple):
+class CheckResult(NamedTuple):
     grade: Literal["ok", "warning", "FAILED"]
     subject: str
     text: str
 
 
-def examine(campaign: Campaign, open_rig: Callable[[Campaign], AbstractContextManager[Rig]]) -> list[Finding]:
-    findings, trial = [], Trial()
+def examine(
+    campaign: Campaign, open_rig: Callable[[Campaign], AbstractContextManager[Rig]]
+) -> list[CheckResult]:
+    findings, trial = [], DeviceTrial()
     spectrometer = campaign.settings.devices.spectrometer
     with recording_lock(campaign.folder):  # beside a recorder, every check would fail for no fault
         try:
             with open_rig(campaign) as rig:
                 trial = try_devices(rig, spectrometer.scan_s if spectrometer else 2.0)
         except SofError as error:
-            findings.append(Finding("FAILED", "devices", str(error)))
+            findings.append(CheckResult("FAILED", "devices", str(error)))
     for check in (_devices, _clock, _sun, _settings, _disk, _library):
         findings += check(campaign, trial)
     return findings
 
 
-def _devices(campaign: Campaign, trial: Trial) -> Iterator[Finding]:
+def _devices(campaign: Campaign, trial: DeviceTrial) -> Iterator[CheckResult]:
     readings = {}
     if position := trial.position:
         readings["gps"] = f"At {position.latitude:.5f}, {position.longitude:.5f}."
@@ -62,30 +64,32 @@ def _devices(campaign: Campaign, trial: Trial) -> Iterator[Finding]:
         readings["spectrometer"] = f"A spectrum of {len(axis):,} points, {axis[0]:.0f}-{axis[-1]:.0f} cm-1."
     for name, part in trial.health.items():
         if name == "spectrometer" and part.ok and not trial.spectrum:
-            yield Finding("FAILED", name, "It answers, but no spectrum came. Start the measurement.")
+            yield CheckResult("FAILED", name, "It answers, but no spectrum came. Start the measurement.")
         elif part.ok:
-            yield Finding("ok", name, readings.get(name) or part.detail or "It answers.")
+            yield CheckResult("ok", name, readings.get(name) or part.detail or "It answers.")
         else:  # a tracker may be waiting for the sun, and a roof anemometer for a heading
             may_pass = part.state == "waiting" and name not in ("gps", "spectrometer")
-            yield Finding("warning" if may_pass else "FAILED", name, f"{part.state}: {part.detail}")
+            yield CheckResult("warning" if may_pass else "FAILED", name, f"{part.state}: {part.detail}")
     if not trial.health or any(part.state in ("unplugged", "silent") for part in trial.health.values()):
         ports = [
             f"{port.device} ({port.description}{f', usb:{port.serial_number}' if port.serial_number else ''})"
             for port in sorted(list_ports.comports())
         ]
-        yield Finding("warning", "ports", f"This computer has: {'; '.join(ports) or 'no serial port'}.")
+        yield CheckResult("warning", "ports", f"This computer has: {'; '.join(ports) or 'no serial port'}.")
 
 
-def _clock(campaign: Campaign, trial: Trial) -> Iterator[Finding]:
+def _clock(campaign: Campaign, trial: DeviceTrial) -> Iterator[CheckResult]:
     if trial.laptop_error_s is None or trial.position is None:
-        yield Finding("FAILED", "clock", "The GPS has not given the time, and it alone times the spectra.")
+        yield CheckResult(
+            "FAILED", "clock", "The GPS has not given the time, and it alone times the spectra."
+        )
         return
     text = f"The GPS's time is {iso_time(trial.position.utc_s)}."
     if campaign.settings.simulated_vehicle or abs(trial.laptop_error_s) <= CLOCK_TOLERANCE_S:
-        yield Finding("ok", "clock", text)
+        yield CheckResult("ok", "clock", text)
         return
     side = "ahead" if trial.laptop_error_s > 0 else "behind"
-    yield Finding(
+    yield CheckResult(
         "warning",
         "clock",
         f"{text} This computer is {abs(trial.laptop_error_s):,.0f} s {side}. That does no harm if the GPS is "
@@ -93,7 +97,7 @@ def _clock(campaign: Campaign, trial: Trial) -> Iterator[Finding]:
     )
 
 
-def _sun(campaign: Campaign, trial: Trial) -> Iterator[Finding]:
+def _sun(campaign: Campaign, trial: DeviceTrial) -> Iterator[CheckResult]:
     if (position := trial.position) is None:
         return
     elevation_deg = sun_position(np.array([position.utc_s]), position.latitude, position.longitude)[0][0]
@@ -101,19 +105,19 @@ def _sun(campaign: Campaign, trial: Trial) -> Iterator[Finding]:
     text = f"{trial.sun.detail} Its elevation is {elevation_deg:.0f} degrees."
     if elevation_deg < lowest_deg:
         text += f" Crossings count only above {lowest_deg:g}."
-    yield Finding("ok" if trial.sun.ok and elevation_deg >= lowest_deg else "warning", "sun", text)
+    yield CheckResult("ok" if trial.sun.ok and elevation_deg >= lowest_deg else "warning", "sun", text)
 
 
-def _settings(campaign: Campaign, trial: Trial) -> Iterator[Finding]:
+def _settings(campaign: Campaign, trial: DeviceTrial) -> Iterator[CheckResult]:
     settings = campaign.settings
     if trial.health and "anemometer" not in trial.health:
-        yield Finding(
+        yield CheckResult(
             "warning", "wind", "No anemometer, so no live fluxes. Make sure that the wind is logged."
         )
     if settings.air and trial.position:
         usual_hpa = alt2pres(trial.position.altitude_m) / 100
         if abs(usual_hpa - settings.air.pressure_hpa) > PRESSURE_TOLERANCE_HPA:
-            yield Finding(
+            yield CheckResult(
                 "warning",
                 "air",
                 f"pressure_hpa is {settings.air.pressure_hpa:g}, but at {trial.position.altitude_m:.0f} m "
@@ -121,39 +125,39 @@ def _settings(campaign: Campaign, trial: Trial) -> Iterator[Finding]:
             )
 
 
-def _disk(campaign: Campaign, trial: Trial) -> Iterator[Finding]:
+def _disk(campaign: Campaign, trial: DeviceTrial) -> Iterator[CheckResult]:
     try:
         with tempfile.TemporaryFile(dir=campaign.folder) as probe, snapshot(store_path(campaign.folder)):
             probe.write(bytes(4096))
     except (OSError, SofError) as error:
-        yield Finding("FAILED", "disk", f"The run store can't be written: {error}")
+        yield CheckResult("FAILED", "disk", f"The run store can't be written: {error}")
         return
     room = disk_health(campaign)
     if not room.ok or trial.scan is None:
-        yield Finding("ok" if room.ok else "FAILED", "disk", room.detail)
+        yield CheckResult("ok" if room.ok else "FAILED", "disk", room.detail)
         return
     hours = (
         shutil.disk_usage(campaign.folder).free / len(trial.scan.raw or b" ") * trial.scan.duration_s / 3600
     )
     text = f"{room.detail}: room for about {hours:,.0f} hours of spectra."
-    yield Finding("ok" if hours >= DAY_H else "warning", "disk", text)
+    yield CheckResult("ok" if hours >= DAY_H else "warning", "disk", text)
 
 
-def _library(campaign: Campaign, trial: Trial) -> Iterator[Finding]:
+def _library(campaign: Campaign, trial: DeviceTrial) -> Iterator[CheckResult]:
     try:
         instrument, _ = required_settings(campaign)
         library = choose_library(campaign, None, trial.spectrum)
         setup = set_up_retrieval(campaign, library, load_calibration(campaign, library).line_shape)
     except SofError as error:
-        yield Finding("FAILED", "library", f"{error} Recording works without it, but shows no columns.")
+        yield CheckResult("FAILED", "library", f"{error} Recording works without it, but shows no columns.")
         return
     name = "The practice library" if library.is_practice else str(library.folder)
     covers = f"{name} covers {', '.join(campaign.settings.species)}."
-    yield Finding("ok", "library", " ".join([covers, *setup.notes]))
+    yield CheckResult("ok", "library", " ".join([covers, *setup.notes]))
     if trial.scan and trial.spectrum:
         try:
             notes = check_sample(campaign, instrument, setup.model, trial.scan.name, trial.spectrum)
         except SofError as error:
-            yield Finding("FAILED", "instrument", str(error))
+            yield CheckResult("FAILED", "instrument", str(error))
         else:
-            yield from (Finding("warning", "instrument", note) for note in notes)
+            yield from (CheckResult("warning", "instrument", note) for note in notes)

@@ -18,7 +18,7 @@ HOPELESS_AFTER_S = 4.0
 
 
 @dataclass
-class Trial:
+class DeviceTrial:
     health: dict[str, Health] = field(default_factory=dict)
     sun: Health = Health("waiting")
     position: Position | None = None
@@ -28,8 +28,8 @@ class Trial:
     laptop_error_s: float | None = None
 
 
-def try_devices(rig: Rig, scan_s: float) -> Trial:
-    trial, stop = Trial(), threading.Event()
+def try_devices(rig: Rig, scan_s: float) -> DeviceTrial:
+    trial, stop = DeviceTrial(), threading.Event()
 
     def poll(line: SerialDevice) -> None:
         batch = line.poll()
@@ -59,7 +59,7 @@ def try_devices(rig: Rig, scan_s: float) -> Trial:
     return trial
 
 
-def _is_conclusive(trial: Trial, waited_s: float, scan_s: float) -> bool:
+def _is_conclusive(trial: DeviceTrial, waited_s: float, scan_s: float) -> bool:
     states = {part.state for part in trial.health.values()}
     if states == {"ok"} and trial.sun.ok and trial.laptop_error_s is not None:
         return True

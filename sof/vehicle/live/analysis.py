@@ -12,14 +12,14 @@ from typing import Any
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from sof.campaign.entries import SpectrumEntry
-from sof.campaign.library_choice import choose_library
-from sof.campaign.live import LiveColumns
+from sof.campaign.inputs.recorded import reference_marks_s
 from sof.campaign.load import load_campaign
-from sof.campaign.store_inputs import reference_marks_s
-from sof.campaign.store_reader import NO_GPS_TIME, StoredFiles, StoreReader
-from sof.campaign.store_schema import connect_to_read, explaining, store_path
+from sof.formats.spectra.entries import SpectrumEntry
+from sof.processing.columns.library import choose_library
+from sof.processing.columns.live import LiveColumns
 from sof.retrieval import quality
+from sof.store.reader import NO_GPS_TIME, StoredFiles, StoreReader
+from sof.store.schema import connect_to_read, explaining, store_path
 from sof.vehicle.failures import describe_failure
 from sof.vehicle.live.crossings import WINDOW_S, LiveCrossings, tagged
 from sof.vehicle.live.plain import iso_time, plain

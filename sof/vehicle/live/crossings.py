@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from sof.campaign.inputs import load_winds
-from sof.campaign.retrieval_setup import required_settings
+from sof.campaign.inputs.files import load_winds
+from sof.campaign.inputs.recorded import marked_transects, recorded_winds
 from sof.campaign.settings import Campaign
-from sof.campaign.store_inputs import marked_transects, recorded_winds
-from sof.campaign.store_reader import StoreReader
-from sof.campaign.survey import analyse_survey
 from sof.errors import SofError
 from sof.flux.options import Transect
-from sof.flux.tagging import tag
+from sof.flux.road.tagging import tag
+from sof.flux.survey import analyse
 from sof.flux.times import utc_times
+from sof.processing.columns.setup import required_settings
 from sof.retrieval.quality import OK
+from sof.store.reader import StoreReader
 
 WINDOW_S = 1800.0
 # A crossing this near the old end of the window may be cut by it, so its last result stands.
@@ -89,7 +89,7 @@ class LiveCrossings:
         )
         campaign = replace(self._campaign, settings=settings.model_copy(update={"transects": transects}))
         columns = tagged(campaign, self._times_s, recorded.gps).join(pd.DataFrame(self._rows))
-        survey = analyse_survey(campaign, columns, settings.species, self._winds(recorded))
+        survey = analyse(columns, settings.species, self._winds(recorded), campaign.settings)
         # Shade, or a fix that is late, does not end a crossing at once.
         usable = (columns["quality"] == OK) & columns["latitude"].notna()
         heard_s = max([last_s - PATIENCE_S, *compress(self._times_s, usable)])

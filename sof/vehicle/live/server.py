@@ -13,8 +13,8 @@ from fastapi.responses import JSONResponse, PlainTextResponse
 from pydantic import BaseModel, Field
 
 from sof.campaign.settings.vehicle import PageOptions
-from sof.campaign.store_rows import EventKind
 from sof.errors import SofError
+from sof.store.rows import EventKind
 from sof.vehicle.live.access import TOKEN_COOKIE, is_loopback, page_token, refusal
 
 PORTS_TRIED = 10

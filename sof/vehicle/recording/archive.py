@@ -5,9 +5,9 @@ from collections import deque
 from collections.abc import Callable
 from itertools import islice
 
-from sof.campaign.store_rows import EventRow, LineRow, ScanRow, SmallRow
-from sof.campaign.store_writer import Receipt, StoreWriter
 from sof.errors import SofError
+from sof.store.rows import EventRow, LineRow, ScanRow, SmallRow
+from sof.store.writer import Receipt, StoreWriter
 from sof.vehicle.health import Health
 
 FLUSH_EVERY_S = 0.5

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from sof.campaign.store_reader import StoreReader
-from sof.campaign.store_rows import EventKind, EventRow
-from sof.campaign.store_schema import snapshot
 from sof.errors import SofError
+from sof.store.reader import StoreReader
+from sof.store.rows import EventKind, EventRow
+from sof.store.schema import snapshot
 from sof.vehicle.live.view import LiveView
 from sof.vehicle.recording.archive import Archive
 from sof.vehicle.rig import Rig

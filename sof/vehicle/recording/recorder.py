@@ -9,13 +9,13 @@ from dataclasses import asdict
 from functools import partial
 from typing import Any
 
+from sof.campaign.inputs.recorded import date_doubt
 from sof.campaign.settings import Campaign
-from sof.campaign.store_inputs import date_doubt
-from sof.campaign.store_rows import ClockRow, EventKind, FixRow, LineRow, ScanRow, WindRow
-from sof.campaign.store_schema import store_path
-from sof.campaign.store_writer import Receipt, StoreWriter
 from sof.errors import SofError
 from sof.formats.text import decode_text
+from sof.store.rows import ClockRow, EventKind, FixRow, LineRow, ScanRow, WindRow
+from sof.store.schema import store_path
+from sof.store.writer import Receipt, StoreWriter
 from sof.vehicle.health import Health
 from sof.vehicle.link import SerialDevice
 from sof.vehicle.live.analysis_process import Analyse, AnalysisProcess, Message, follow_store

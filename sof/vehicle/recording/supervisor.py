@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from sof.campaign.store_rows import EventKind
+from sof.store.rows import EventKind
 from sof.vehicle.failures import describe_failure
 from sof.vehicle.health import Health
 from sof.vehicle.recording.alarms import Alarms

@@ -12,7 +12,7 @@ from sof.campaign.settings.devices import SpectrometerOptions, host_and_port
 from sof.vehicle.clock import Timebase
 from sof.vehicle.readings import Scan
 from sof.vehicle.spectrometers import wire
-from sof.vehicle.spectrometers.ews_pages import Page, Reply, split_reply
+from sof.vehicle.spectrometers.ews_pages import Page, PageReply, split_reply
 from sof.vehicle.spectrometers.interface import Spectrometer, Trouble
 
 POLL_S = 0.15
@@ -183,7 +183,7 @@ class EmbeddedWebServer(Spectrometer):
     def _page(self, name: str, query: str = "") -> Page:
         return Page(self._get(name, query).body)
 
-    def _get(self, name: str, query: str = "", limit_s: float = wire.ANSWER_S) -> Reply:
+    def _get(self, name: str, query: str = "", limit_s: float = wire.ANSWER_S) -> PageReply:
         target = f"/{quote(name.lstrip('/'))}{'?' if query else ''}{query}"
         host, _ = host_and_port(self._address)
         message = f"GET {target} HTTP/1.0\r\nHost: {host}\r\nConnection: close\r\n\r\n"

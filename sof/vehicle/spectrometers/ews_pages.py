@@ -8,13 +8,13 @@ from sof.formats.spectra.opus_blocks import MAGIC
 
 
 @dataclass(frozen=True)
-class Reply:
+class PageReply:
     status: int
     body: bytes
     declared_bytes: int | None
 
 
-def split_reply(raw: bytes) -> Reply:
+def split_reply(raw: bytes) -> PageReply:
     """Take off whatever header there is. An OPUS file starts with two line feeds, like a header's end."""
     end = re.search(rb"\r?\n\r?\n", raw[:2048]) if raw.startswith(b"HTTP") else None
     start = end.end() if end else 0
@@ -22,7 +22,7 @@ def split_reply(raw: bytes) -> Reply:
         start = magic
     status = re.match(rb"HTTP\S* +(\d{3})", raw)
     length = re.search(rb"(?i)content-length: *(\d{1,12})", raw[:start])
-    return Reply(int(status[1]) if status else 200, raw[start:], int(length[1]) if length else None)
+    return PageReply(int(status[1]) if status else 200, raw[start:], int(length[1]) if length else None)
 
 
 class Page(HTMLParser):

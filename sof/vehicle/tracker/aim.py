@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from sof.arrays import FloatArray
-from sof.flux.tagging import sun_position
+from sof.flux.road.tagging import sun_position
 from sof.vehicle.navigation import Attitude, wrapped_deg
 from sof.vehicle.readings import Position
 

@@ -7,17 +7,17 @@ import pandas as pd
 import pytest
 
 import sof
-from sof.campaign.store_rows import ClockRow, EventKind, EventRow, FixRow, ScanRow, WindRow
-from sof.campaign.store_schema import connect_to_read, store_path
-from sof.campaign.store_writer import StoreWriter
 from sof.errors import SofError
-from sof.library.practice import practice_library
+from sof.library.built_in.practice import practice_library
 from sof.simulation.scene import Scene
 from sof.simulation.spc_writer import spc_bytes
+from sof.store.rows import ClockRow, EventKind, EventRow, FixRow, ScanRow, WindRow
+from sof.store.schema import connect_to_read, store_path
+from sof.store.writer import StoreWriter
 from sof.vehicle.live import analysis, crossings
 from sof.vehicle.live.analysis import LiveAnalysis
 from sof.vehicle.live.view import LiveView
-from tests.campaign.calibrated import calibrate
+from tests.processing.calibrated import calibrate
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect
 
-from sof.campaign.store_inputs import read_store
+from sof.campaign.inputs.recorded import read_store
 from tests.vehicle.polling import until
 from tests.vehicle.recording.analyses import recite
 from tests.vehicle.recording.running import plain_campaign, query, recording

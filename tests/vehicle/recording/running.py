@@ -5,9 +5,9 @@ import threading
 from contextlib import closing, contextmanager
 
 from sof.campaign.load import load_campaign
-from sof.campaign.store_reader import StoreReader
-from sof.campaign.store_schema import snapshot, store_path
 from sof.simulation.devices import SimulatedDevices
+from sof.store.reader import StoreReader
+from sof.store.schema import snapshot, store_path
 from sof.vehicle.recording.recorder import Recorder
 from sof.vehicle.rig import Rig
 from tests.vehicle.polling import PlainScene, until

@@ -4,8 +4,8 @@ import sys
 import threading
 from contextlib import closing
 
-from sof.campaign.store_rows import EventKind, EventRow, ScanRow
-from sof.campaign.store_writer import StoreWriter
+from sof.store.rows import EventKind, EventRow, ScanRow
+from sof.store.writer import StoreWriter
 from sof.vehicle.health import Health
 from sof.vehicle.recording.alarms import Alarms
 from sof.vehicle.recording.announcer import Announcer

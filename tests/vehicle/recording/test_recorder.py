@@ -4,9 +4,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from sof.campaign.store_inputs import read_store
-from sof.campaign.store_rows import EventKind
+from sof.campaign.inputs.recorded import read_store
 from sof.errors import SofError
+from sof.store.rows import EventKind
 from sof.vehicle.live import analysis_process
 from sof.vehicle.readings import Scan
 from sof.vehicle.recording import worker

@@ -1,0 +1,1 @@
+"""What a campaign measured, from its files and its run store."""

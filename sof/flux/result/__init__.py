@@ -1,0 +1,1 @@
+"""A survey's result: means, budgets, cautions and tables."""

@@ -1,0 +1,1 @@
+"""The drive: where the vehicle was, and the transects that it drove."""

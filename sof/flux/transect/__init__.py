@@ -1,0 +1,1 @@
+"""One transect: its plume, baseline, flux and acceptance."""

@@ -1,0 +1,1 @@
+"""Tables as text or workbooks: their layout, cells, units, positions and times."""

@@ -1,0 +1,184 @@
+"""A table that has been read: its columns found by name, and its cells as text or numbers."""
+
+import re
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from sof.arrays import FloatArray
+from sof.errors import SofError, did_you_mean
+from sof.formats.reading import Notes, TableOptions, listed, quoted
+from sof.formats.table.cells import NUMBER_AND_UNIT, is_missing, key, plain
+from sof.formats.table.layout import (
+    SAMPLE_ROWS,
+)
+from sof.formats.table.numbers import could_be_thousands, decimal_marks, to_number
+
+RAGGED = "the row is cut off, or has another number of cells than the header"
+_ACCOUNTANTS_NEGATIVE = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")
+
+
+@dataclass(eq=False)
+class Table:
+    """Cells as text under their column names. Columns are addressed by position, as names may repeat.
+
+    `title_rows` stand above the names and `unit_rows` below them. `ragged` rows have another number of
+    cells than there are names, so their cells may have slipped.
+    """
+
+    name: str
+    names: list[str]
+    rows: list[list[str]]
+    line_numbers: list[int]
+    title_rows: list[list[str]] = field(default_factory=list)
+    unit_rows: list[list[str]] = field(default_factory=list)
+    ragged: frozenset[int] = frozenset()
+    separator: str = ""
+    options: TableOptions = field(default_factory=TableOptions)
+    notes: Notes = field(default_factory=Notes)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def place(self, row: int) -> str:
+        return f"{self.name}, {'line' if self.separator else 'row'} {self.line_numbers[row]}"
+
+    def cure(self, setting: str, example: str, otherwise: str) -> str:
+        """Return how to resolve a doubt: by a setting where the table has any, else by `otherwise`."""
+        return self.options.cure(setting, example) if self.options.section else otherwise
+
+    def find(self, *aliases: str) -> int | None:
+        """Return the column of the first alias that is a name, or a name with its unit, however spelled."""
+        names = [key(name) for name in self.names]
+        with_units = [key(self.heading(column)) for column in range(len(names))]
+        for alias in map(key, aliases):
+            found = [column for column in range(len(names)) if alias in (names[column], with_units[column])]
+            if any(self.text(column) != self.text(found[0]) for column in found[1:]):
+                raise SofError(
+                    f"{self.name} has {len(found)} columns named {quoted(self.names[found[0]])}. "
+                    "Rename or remove those that are not meant."
+                )
+            if found:
+                return found[0]
+        return None
+
+    def require(self, *aliases: str) -> int:
+        if (column := self.find(*aliases)) is None:
+            raise SofError(
+                f"{self.name} has no column {quoted(aliases[0])}.{did_you_mean(aliases[0], self.names)} "
+                f"Its columns are {listed(filter(None, self.names))}."
+            )
+        return column
+
+    def below_name(self, column: int, row: int = 0) -> str:
+        """Return what stands under a column's name in a row of units."""
+        cells = self.unit_rows[row] if row < len(self.unit_rows) else []
+        return cells[column] if column < len(cells) else ""
+
+    def heading(self, column: int) -> str:
+        return f"{self.names[column]} {self.below_name(column)}".strip()
+
+    def text(self, column: int) -> list[str]:
+        return [cells[column] for cells in self.rows]
+
+    def cell_unit(self, column: int) -> str:
+        """Return the unit that is typed beside a column's first numbers, if there is one."""
+        cells = (plain(cells[column]) for cells in self.rows[:SAMPLE_ROWS])
+        return next((match[2] or "" for cell in cells if (match := NUMBER_AND_UNIT.fullmatch(cell))), "")
+
+    def keep(self, wanted: Iterable[bool]) -> None:
+        """Drop every row that is not wanted."""
+        kept = [row for row, keep in enumerate(wanted) if keep]
+        self.ragged = frozenset(new for new, old in enumerate(kept) if old in self.ragged)
+        self.rows = [self.rows[row] for row in kept]
+        self.line_numbers = [self.line_numbers[row] for row in kept]
+
+    def numbers(
+        self, column: int, *, unit: str = "", blank: Collection[str] = (), forgiving: bool = False
+    ) -> FloatArray:
+        """Return a column's values, NaN where a cell is marked missing or is one of the words in `blank`.
+
+        `unit` may stand beside each number, as may the unit that ends the column's name. Anything else is
+        refused, unless `forgiving` and rare: then it becomes NaN with a warning.
+        """
+        values, problems = self.try_numbers(column, unit=unit, blank=blank)
+        self.report(problems, forgiving=forgiving)
+        return values
+
+    def try_numbers(
+        self, column: int, *, unit: str = "", blank: Collection[str] = ()
+    ) -> tuple[FloatArray, dict[int, str]]:
+        """Return a column's values, and what is wrong with each row that has none."""
+        cells = self.text(column)
+        problems = dict.fromkeys(self.ragged, RAGGED)
+        if not problems and "," not in self._table_marks and "_" not in "".join(cells):
+            try:
+                values = np.array([float(cell or "nan") for cell in cells])
+                return np.where(np.isfinite(values), values, np.nan), problems
+            except ValueError:
+                pass
+        bare = [self._without_unit(plain(cell), column, unit) for cell in cells]
+        mark = self._decimal_mark(bare, column)
+        values = np.full(len(cells), np.nan)
+        for row, cell in enumerate(bare):
+            if row in problems or is_missing(cell) or cell.casefold() in blank:
+                continue
+            value = to_number(cell, mark)
+            if value is None and not could_be_thousands(cell) and (own := decimal_marks([cell])):
+                value = to_number(cell, own.pop())
+            if value is None:
+                problems[row] = f"{quoted(cells[row])} under {quoted(self.names[column])} is not a number"
+            else:
+                values[row] = value
+        return values, problems
+
+    def report(self, problems: dict[int, str], *, forgiving: bool) -> None:
+        """Refuse the table for its bad cells, or only warn if they are few and may be left out."""
+        if not problems:
+            return
+        first = min(problems)
+        message = f"{self.place(first)}: {problems[first]}"
+        if not forgiving or len(problems) > max(1, len(self) // 10) or len(problems) == len(self):
+            others = f" {len(problems) - 1} more rows have such a fault." if len(problems) > 1 else ""
+            raise SofError(f"{message}.{others} Correct the file there.")
+        others = f", as were {len(problems) - 1} more such rows" if len(problems) > 1 else ""
+        self.notes.warn(f"{message}. It was left out{others}.")
+
+    def _without_unit(self, cell: str, column: int, unit: str) -> str:
+        if negative := _ACCOUNTANTS_NEGATIVE.fullmatch(cell):
+            return f"-{negative[1] or negative[2]}"
+        if (match := NUMBER_AND_UNIT.fullmatch(cell)) and match[2]:
+            typed = key(match[2])
+            if typed == key(unit) or (typed and key(self.heading(column)).endswith(typed)):
+                return match[1]
+        return cell
+
+    @cached_property
+    def _table_marks(self) -> set[str]:
+        if self.options.decimal and self.separator:
+            return {self.options.decimal}
+        return decimal_marks(cell for cells in self.rows[:SAMPLE_ROWS] for cell in cells[:60])
+
+    def _decimal_mark(self, cells: list[str], column: int) -> str:
+        if self.options.decimal and self.separator:
+            return self.options.decimal
+        own = decimal_marks(cells)
+        if len(own) == 1:
+            return own.pop()
+        doubtful = [row for row, cell in enumerate(cells) if could_be_thousands(cell)]
+        if not doubtful:
+            return "."
+        seen = {mark for mark in ".," for row in doubtful if mark in cells[row]}
+        if not own and len(seen) == 1:
+            usual = {","} if self.separator == ";" and seen == {","} else {"."}
+            if seen <= (self._table_marks or usual):
+                return seen.pop()
+            if self._table_marks == {"."} and self.separator == ",":
+                return "."
+        raise SofError(
+            f"{self.place(doubtful[0])}: {quoted(cells[doubtful[0]])} under {quoted(self.names[column])} "
+            "could have a decimal mark or a thousands separator. "
+            + self.cure("decimal", '"." or ","', "Save the numbers with a decimal point and no separator.")
+        )

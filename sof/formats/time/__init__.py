@@ -1,0 +1,1 @@
+"""Written dates, times and zones."""

@@ -1,0 +1,1 @@
+"""Gas-cell runs, calibrations and certificates."""

@@ -1,0 +1,1 @@
+"""Making the saved calibrations: line shape, correction factors and isotopes."""

@@ -1,0 +1,1 @@
+"""Reference data that needs no file: computed lines and the practice library."""

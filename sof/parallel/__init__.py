@@ -1,0 +1,1 @@
+"""A map over tasks, here or on dask, and the cache of their results."""

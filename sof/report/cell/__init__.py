@@ -1,0 +1,1 @@
+"""Plots, words and the certificate of the gas-cell work."""

@@ -1,0 +1,1 @@
+"""The survey on the ground, as the map, the report and the exports share it."""

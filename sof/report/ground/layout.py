@@ -1,0 +1,39 @@
+"""The survey on the ground: worked out once, then drawn on the map and exported."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sof.report.content import ReportContent
+from sof.report.ground.route import Route, route_of
+from sof.report.ground.source_areas import SourceArea, source_areas
+from sof.report.ground.transects import TransectView, transect_views
+
+
+@dataclass(frozen=True)
+class Layout:
+    route: Route
+    transects: list[TransectView]
+    areas: list[SourceArea]
+
+
+def layout_of(content: ReportContent) -> Layout:
+    route = route_of(content)
+    return Layout(route, transect_views(content), source_areas(content.survey, route.centre))
+
+
+def column_range_mg_m2(content: ReportContent, species: str) -> tuple[float, float]:
+    """Return the span for colours and curtains.
+
+    One spike must not wash out the plume, and the noise of an absent gas must not look like one.
+    """
+    values = content.usable_mg_m2(species)
+    usable = np.isfinite(values)
+    if not usable.any():
+        return 0.0, 1.0
+    background, peak = np.percentile(values[usable], [5, 99.8]).tolist()
+    low = background if background > 0.3 * peak > 0 else 0.0
+    errors = content.numbers(f"{species}_err_mg_m2")[usable]
+    noise = float(np.nanmedian(errors)) if np.isfinite(errors).any() else 0.0
+    high = max(peak, low + 12 * noise)
+    return low, high if high > low else low + 1.0

@@ -1,0 +1,1 @@
+"""The run store: what the recorder writes, and how it is read and sealed."""
