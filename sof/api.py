@@ -8,13 +8,6 @@ from typing import TYPE_CHECKING, Literal
 if TYPE_CHECKING:
     from sof.processing.process import Results
 
-_READING_AND_WRITING = (
-    "sof.processing.columns.positions",
-    "pvlib",
-    "sof.report.exports.gis",
-    "sof.report.exports.kmz",
-)
-
 
 def process(
     campaign: str | PathLike[str],
@@ -31,18 +24,14 @@ def process(
     Bad input raises SofError. `progress` is called with a step's name, how much is done, and its size.
     With several workers, call this under `if __name__ == "__main__":`.
     """
-    from sof.parallel.workers import LocalWorkers
+    from sof.processing.process import process_campaign
 
-    with LocalWorkers(workers) as local:
-        local.preload(for_start=_READING_AND_WRITING, for_run=["sof.processing.columns.block_task"])
-        from sof.processing.process import process_campaign
-
-        return process_campaign(
-            Path(campaign),
-            local,
-            library=None if library is None else Path(library),
-            out=None if out is None else Path(out),
-            drift=drift,
-            scheduler=scheduler,
-            progress=progress or (lambda step, done, total: None),
-        )
+    return process_campaign(
+        Path(campaign),
+        library=None if library is None else Path(library),
+        out=None if out is None else Path(out),
+        drift=drift,
+        workers=workers,
+        scheduler=scheduler,
+        progress=progress or (lambda step, done, total: None),
+    )

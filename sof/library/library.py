@@ -17,7 +17,7 @@ from sof.library.built_in.computed import computed_ranges_cm1
 from sof.library.built_in.holdings import computed_holding, in_memory_holding
 from sof.library.gases import Gas, find_gas, known_gases, spelling
 from sof.library.holdings import Holding, ReferenceFile, SkippedFile
-from sof.library.scan import Background, scan_folder
+from sof.library.scan import scan_folder
 from sof.library.selection import (
     Piece,
     blur_cm1,
@@ -226,7 +226,7 @@ def user_library_folder() -> Path:
     return data_folder() / "library"
 
 
-def open_library(folder: Path | None, background: Background | None = None) -> Library:
+def open_library(folder: Path | None) -> Library:
     """Return the library in `folder` and its subfolders, or the user's own. Nothing is written there."""
     if folder is None:
         folder = user_library_folder()
@@ -236,7 +236,7 @@ def open_library(folder: Path | None, background: Background | None = None) -> L
         cause = "is a file" if folder.exists() else "does not exist"
         raise SofError(f"The library {folder} {cause}. Give the folder that holds the reference files.")
     folder = folder.absolute()
-    holdings, skipped = scan_folder(folder, background)
+    holdings, skipped = scan_folder(folder)
     return Library(_with_one_gas_per_name(holdings), folder, tuple(skipped))
 
 

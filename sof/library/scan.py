@@ -1,8 +1,7 @@
 """Going through a library folder: every file is either used or named with the reason why not."""
 
 import os
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Iterator
 from pathlib import Path
 
 from sof.errors import SofError
@@ -16,23 +15,13 @@ from sof.library.identify import has_pnnl_name, identify, temperature_in_name_k
 
 MAX_LIBRARY_FILES = 20_000
 
-# Has a function called with arguments in another process, or never: nothing waits for it.
-Background = Callable[..., object]
 
-
-def scan_folder(
-    folder: Path, background: Background | None = None
-) -> tuple[list[Holding], list[SkippedFile]]:
+def scan_folder(folder: Path) -> tuple[list[Holding], list[SkippedFile]]:
     holdings: list[Holding] = []
     skipped: list[SkippedFile] = []
     first_with_content: dict[tuple[str, str], str] = {}
-    names = {path: path.relative_to(folder).as_posix() for path in files_under(folder, skipped)}
-    if (
-        background
-    ):  # it begins at the other end, and from where we meet, each finds the other's work in the cache
-        for path, name in reversed(names.items()):
-            background(_parse_ahead, path, name)
-    for path, name in names.items():
+    for path in files_under(folder, skipped):
+        name = path.relative_to(folder).as_posix()
         try:
             content = Content.of(path, name)
             if original := first_with_content.get((content.sha256, content.header_sha256)):
@@ -45,11 +34,6 @@ def scan_folder(
             holdings += found
             skipped += unknown
     return holdings, skipped
-
-
-def _parse_ahead(path: Path, name: str) -> None:
-    with suppress(SofError):  # the scan reports it
-        Content.of(path, name).summaries()
 
 
 def holdings_in(content: Content, origin: origins.Origin | None) -> tuple[list[Holding], list[SkippedFile]]:

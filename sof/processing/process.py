@@ -1,5 +1,6 @@
 """Processing from end to end: a campaign's files to columns, fluxes, a map and a report."""
 
+from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,18 +9,19 @@ from typing import get_args
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from sof.campaign.inputs.measurements import gather_measurements
+from sof.campaign.inputs.measurements import Measurements, gather_measurements
 from sof.campaign.load import load_campaign
 from sof.errors import SofError
 from sof.flux.result.tables import Survey
+from sof.flux.survey import analyse
 from sof.parallel.cluster import ClusterWorkers
-from sof.parallel.workers import LocalWorkers
-from sof.processing.columns.table import columns_from_spectra, columns_from_table
+from sof.parallel.workers import LocalWorkers, Workers
+from sof.processing.columns.table import Columns, columns_from_spectra, columns_from_table
 from sof.processing.results.folder import check_results_folder, default_results_folder
-from sof.processing.writing import Progress, integrate_and_write
-from sof.report.map.leaflet import leaflet_map
-from sof.report.outputs import prepare_pages
+from sof.processing.writing import write_results
 from sof.retrieval.options import DriftMode
+
+Progress = Callable[[str, int, int], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +46,11 @@ class Results:
 
 def process_campaign(
     path: Path,
-    local: LocalWorkers,
     *,
     library: Path | None = None,
     out: Path | None = None,
     drift: DriftMode = "water",
+    workers: int = 1,
     scheduler: str | None = None,
     progress: Progress = lambda step, done, total: None,
 ) -> Results:
@@ -57,24 +59,25 @@ def process_campaign(
     campaign = load_campaign(path.absolute() if scheduler else path)  # workers have other current folders
     out = out or default_results_folder(campaign.folder)
     check_results_folder(out)
-    local.in_spare_time(leaflet_map, prepare_pages)
     progress("Reading", 0, 1)
     measured = gather_measurements(campaign)
     # The matrices are small, so threads only get in each other's way, and could change the last digits.
     with threadpool_limits(1):
-        if measured.columns is not None:
-            columns = columns_from_table(campaign, measured.columns)
-        else:
-            with ClusterWorkers(scheduler) if scheduler else nullcontext(local) as fitting:
-                columns = columns_from_spectra(
-                    measured,
-                    library,
-                    drift,
-                    local,
-                    fitting,
-                    lambda done, total: progress("Fitting spectra", done, total),
-                )
-        content = integrate_and_write(measured, columns, drift, out, local, progress)
-    return Results(
-        columns.table, content.survey, out, list(content.notes), content.provenance, columns.reused
+        with ClusterWorkers(scheduler) if scheduler else nullcontext(LocalWorkers(workers)) as fitting:
+            columns = campaign_columns(measured, library, drift, fitting, progress)
+        progress("Integrating", 0, 1)
+        survey = analyse(columns.table, columns.species, measured.winds, measured.campaign.settings)
+        progress("Writing", 0, 1)
+        content = write_results(measured, columns, survey, drift, out)
+        progress("Writing", 1, 1)
+    return Results(columns.table, survey, out, list(content.notes), content.provenance, columns.reused)
+
+
+def campaign_columns(
+    measured: Measurements, library: Path | None, drift: DriftMode, workers: Workers, progress: Progress
+) -> Columns:
+    if measured.columns is not None:
+        return columns_from_table(measured.campaign, measured.columns)
+    return columns_from_spectra(
+        measured, library, drift, workers, lambda done, total: progress("Fitting spectra", done, total)
     )

@@ -35,13 +35,24 @@ class ListedReference(Protocol):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ColumnContent:
-    """What is known before the survey is analysed. `columns` holds the rows of columns.csv."""
+class ReportContent:
+    """`columns` holds the rows of columns.csv. Site plans are named relative to `folder`."""
 
     name: str
     columns: pd.DataFrame
     practice: bool = False
     simulated: bool = False
+    species: Sequence[str]
+    survey: Survey
+    sources: Sequence[Source] = ()
+    examples: Sequence[ExampleFit] = ()
+    notes: Sequence[str] = ()
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    references: Sequence[ListedReference] = ()
+    citations: Sequence[str] = ()
+    crew_notes: Sequence[tuple[datetime, str]] = ()
+    options: ReportOptions = ReportOptions()
+    folder: Path = Path()
 
     @property
     def provenance(self) -> str:
@@ -72,20 +83,3 @@ class ColumnContent:
         if name not in self.columns:
             return np.full(len(self.columns), np.nan)
         return self.columns[name].to_numpy(dtype=float, na_value=np.nan)
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class ReportContent(ColumnContent):
-    """Site plans are named relative to `folder`."""
-
-    species: Sequence[str]
-    survey: Survey
-    sources: Sequence[Source] = ()
-    examples: Sequence[ExampleFit] = ()
-    notes: Sequence[str] = ()
-    settings: Mapping[str, Any] = field(default_factory=dict)
-    references: Sequence[ListedReference] = ()
-    citations: Sequence[str] = ()
-    crew_notes: Sequence[tuple[datetime, str]] = ()
-    options: ReportOptions = ReportOptions()
-    folder: Path = Path()

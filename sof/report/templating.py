@@ -52,11 +52,6 @@ def _environment() -> jinja2.Environment:
     return environment
 
 
-def compile_templates(*prefixes: str) -> None:
-    for name in _environment().list_templates(filter_func=lambda name: name.startswith(prefixes)):
-        _environment().get_template(name)
-
-
 def render(template: str, stream: IO[bytes], **values: Any) -> None:
     """Write the page piece by piece, so that a long one is never held in memory whole."""
     pieces = _environment().get_template(template).stream(values)

@@ -220,17 +220,6 @@ def test_the_cache_is_keyed_by_content_and_lies_outside_the_folder(tmp_path, mon
     assert round(peak(edited, "propane") / 1e-19) == 8
 
 
-def test_what_is_parsed_in_the_background_is_not_parsed_again(tmp_path, monkeypatch):
-    monkeypatch.setenv("SOF_CACHE_DIR", str(tmp_path / "cache"))
-    folder = write(tmp_path / "library", {"a.xsc": made_up.xsc(peak=7e-19), "notes.txt": "no reference"})
-    parse, parsed = cache.parse_reference, []
-    monkeypatch.setattr(cache, "parse_reference", lambda *given: parsed.append(given[1]) or parse(*given))
-    library = open_library(folder, lambda function, *arguments: function(*arguments))
-    assert parsed == ["notes.txt", "a.xsc", "notes.txt"]
-    assert [file.name for file in library.skipped] == ["notes.txt"]
-    assert round(peak(library, "propane") / 1e-19) == 7
-
-
 @pytest.mark.parametrize("fault", ["damaged", "unwritable"])
 def test_a_bad_cache_costs_only_time(tmp_path, monkeypatch, fault):
     monkeypatch.setenv("SOF_CACHE_DIR", str(tmp_path / "cache"))

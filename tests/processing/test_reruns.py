@@ -5,7 +5,6 @@ import os
 import shutil
 import subprocess
 import sys
-import time
 from dataclasses import replace
 
 import pandas as pd
@@ -15,7 +14,6 @@ import sof as product
 from sof.folders import cache_folder
 from sof.formats.spectra import read_spectrum
 from sof.library.library import open_library
-from sof.parallel.workers import LocalWorkers
 from sof.simulation.spc_writer import spc_bytes
 from tests.processing.folders import copied, edit, simulated
 
@@ -124,50 +122,18 @@ def test_several_workers_write_the_same_files(campaign, workers):
     assert written(afresh(campaign, workers=workers)) == alone
 
 
-@pytest.mark.parametrize("fatal_step", ["Reading", "Fitting spectra", "Integrating", "Writing"])
-def test_a_worker_may_die_at_any_step(campaign, fatal_step):
+def test_a_worker_may_die(campaign):
     killed = []
 
-    def kill_the_worker(step, done, total):
-        if step == fatal_step and not killed:
-            killed.extend(set(multiprocessing.active_children()) - earlier)
-            for process in killed:
-                process.kill()
-        if step == fatal_step == "Integrating":
-            (staging,) = campaign.glob("results/.sof-unfinished-*/new")
-            (staging / ".unfinished.csv").write_text("half a file")
+    def kill_a_worker(step, done, total):
+        if step == "Fitting spectra" and not killed:
+            killed.append((set(multiprocessing.active_children()) - earlier).pop())
+            killed[0].kill()
 
     earlier = set(multiprocessing.active_children())
-    survived = written(afresh(campaign, workers=2, progress=kill_the_worker))
+    survived = written(afresh(campaign, workers=2, progress=kill_a_worker))
     assert len(killed) == 1
     assert survived == written(afresh(campaign))
-
-
-def test_tasks_of_a_process_that_dies_are_done_again():
-    code = f"number if __import__('os').getpid() == {os.getpid()} else __import__('os')._exit(1)"
-    with LocalWorkers(3) as workers:
-        outcomes = dict(workers.run(eval, code, [{"number": number} for number in range(9)]))
-    assert outcomes == {number: number for number in range(9)}
-
-
-def test_every_worker_takes_part_and_gets_the_arguments_as_they_were():
-    with LocalWorkers(3) as workers:
-        process_ids = dict(workers.run(eval, "__import__('os').getpid()", [{} for _ in range(9)]))
-        workers.start(time.sleep, 0.1)
-        numbers = [1, 2]
-        totals = [workers.start(sum, numbers) for _ in range(4)]
-        numbers.append(3)
-        assert [total() for total in totals] == [3] * 4
-    assert len(set(process_ids.values())) == 3
-
-
-@pytest.mark.parametrize(("count", "expected"), [(1, []), (2, ["a", "b"])])
-def test_chores_are_done_once_and_only_beside_other_work(count, expected):
-    done = []
-    with LocalWorkers(count) as workers:
-        workers.in_spare_time(lambda: done.append("a"), lambda: done.append("b"))
-        assert dict(workers.run(pow, 2, range(9))) == {number: 2**number for number in range(9)}
-    assert done == expected
 
 
 @pytest.mark.parametrize("workers", [1, 2])

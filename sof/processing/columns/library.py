@@ -7,7 +7,6 @@ from sof.campaign.settings import Campaign
 from sof.errors import SofError
 from sof.library.built_in.practice import practice_library
 from sof.library.library import Library, open_library
-from sof.library.scan import Background
 from sof.spectroscopy.spectrum import PRACTICE_MARK, Spectrum
 
 GET_REAL_DATA = (
@@ -16,9 +15,7 @@ GET_REAL_DATA = (
 )
 
 
-def choose_library(
-    campaign: Campaign, folder: Path | None, sample: Spectrum | None, background: Background | None = None
-) -> Library:
+def choose_library(campaign: Campaign, folder: Path | None, sample: Spectrum | None) -> Library:
     """Use `folder`, or the one in campaign.toml, or the user's own. `sample` is one of the campaign's spectra.
 
     The practice library serves only spectra whose own header says that they were simulated with it.
@@ -33,7 +30,7 @@ def choose_library(
                 "them again with --library."
             )
         return practice_library()
-    library = open_library(folder, background)
+    library = open_library(folder)
     if not library.holdings:
         unused = "".join(f" {file.reason}" for file in library.skipped[:3])
         raise SofError(

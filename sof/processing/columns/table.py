@@ -16,7 +16,7 @@ from sof.formats.spectra.entries import SpectrumEntry
 from sof.library.holdings import ReferenceFile
 from sof.library.library import Library
 from sof.parallel import cache
-from sof.parallel.workers import LocalWorkers, Workers
+from sof.parallel.workers import Workers
 from sof.processing.columns.calibration import Calibration, load_calibration
 from sof.processing.columns.fields import ColumnFields
 from sof.processing.columns.library import choose_library
@@ -73,8 +73,7 @@ def columns_from_spectra(
     measured: Measurements,
     library_folder: Path | None,
     drift: DriftMode,
-    local: LocalWorkers,
-    fitting: Workers,
+    workers: Workers,
     progress: Callable[[int, int], None],
 ) -> Columns:
     campaign, entries = measured.campaign, measured.entries
@@ -87,14 +86,13 @@ def columns_from_spectra(
         )
     duration_s = np.array([entry.duration_s for entry in entries])
     time_s = np.array([entry.start_s for entry in entries]) + np.nan_to_num(duration_s) / 2
-    locating = local.start(positions_of, campaign, air, time_s, measured.recorded_gps)
     sample_name, sample = sample_spectrum(usable)
-    library = choose_library(campaign, library_folder, sample, local.start)
+    library = choose_library(campaign, library_folder, sample)
     calibration = load_calibration(campaign, library)
     setup, model_key = _cached_setup(campaign, library, calibration, drift)
     notes = check_sample(campaign, instrument, setup.model, sample_name, sample)
 
-    located = locating()
+    located = positions_of(campaign, air, time_s, measured.recorded_gps)
     notes += located.warnings + _drift_notes(drift)
     table = located.table.assign(file=[entry.name for entry in entries], duration_s=duration_s)
     elevation_deg = table["sun_elevation_deg"].to_numpy()[listed]
@@ -105,7 +103,7 @@ def columns_from_spectra(
         located.air_masses[listed],
         practice=library.is_practice,
         marks_s=measured.reference_marks_s,
-    ).run(fitting, progress)
+    ).run(workers, progress)
     column_fields = ColumnFields(setup.model, library, calibration)
     fields = column_fields.of(retrieved.result, elevation_deg)
     table = table.join(

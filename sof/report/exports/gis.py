@@ -13,7 +13,7 @@ import pyogrio
 import shapely
 
 from sof.arrays import FloatArray
-from sof.report.content import ColumnContent, ReportContent
+from sof.report.content import ReportContent
 from sof.report.ground.layout import Layout
 from sof.report.ground.route import longitude_near, placed_rows
 from sof.report.templating import printable
@@ -23,7 +23,7 @@ _POINTS_AT_ONCE = 2000
 _FLUX_FIELDS = {"flux_kg_h": float, "uncertainty_kg_h": float, "valid": bool, "detected": bool}
 
 
-def write_column_layer(content: ColumnContent, out: Path) -> None:
+def write_column_layer(content: ReportContent, out: Path) -> None:
     """Begin the GeoPackage."""
     rows, time_s = placed_rows(content)
     with _gdal_settings(time_s):
@@ -41,7 +41,7 @@ def write_survey_layers(content: ReportContent, layout: Layout, out: Path) -> No
                 pyogrio.write_dataframe(stored, out / _PACKAGE, layer=name, driver="GPKG")
 
 
-def _write_layer(content: ColumnContent, name: str, kind: str, features: gpd.GeoDataFrame, out: Path) -> None:
+def _write_layer(content: ReportContent, name: str, kind: str, features: gpd.GeoDataFrame, out: Path) -> None:
     description = printable(" ".join(filter(None, [f"{content.name}.", content.provenance])))
     layer = _storable(content.marked(features))
     # Version 1.2 opens without a warning in the older GDAL of many desktop GIS programs.

@@ -7,7 +7,7 @@ import numpy as np
 
 from sof.arrays import BoolArray, FloatArray, IntArray
 from sof.flux.times import posix_s
-from sof.report.content import ColumnContent, ReportContent
+from sof.report.content import ReportContent
 
 _SHORTEST_BREAK_S = 30.0
 
@@ -39,7 +39,7 @@ class Route:
         return [points[first:end] for first, end in limits if end - first > 1]
 
 
-def placed_rows(content: ColumnContent) -> tuple[IntArray, FloatArray]:
+def placed_rows(content: ReportContent) -> tuple[IntArray, FloatArray]:
     """Return the rows that have a place and a time, in time order, and their times."""
     time_s = posix_s(content.columns["time"])
     rows = np.flatnonzero(np.isfinite(time_s + content.numbers("latitude") + content.numbers("longitude")))
