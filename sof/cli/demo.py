@@ -8,7 +8,7 @@ import typer
 
 from sof.cli.process import print_folder, print_notes, print_spectra
 from sof.cli.progress import shown_progress
-from sof.cli.simulate import LIBRARY, SEED, write_simulated
+from sof.cli.simulate import LIBRARY, SEED
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,29 +19,31 @@ def register(app: typer.Typer) -> None:
     def demo(
         out: Path = typer.Option(Path("sof-demo"), help="Where the results go, with the campaign inside."),
         seed: int = SEED,
-        library: Path | None = LIBRARY,
+        library: list[Path] | None = LIBRARY,
     ) -> None:
         """Simulate a campaign, process it, and print the true and the retrieved rates."""
-        from sof.api import process
+        from sof.api.campaigns import process, simulate
 
         names = itertools.chain(["campaign"], (f"campaign-{number}" for number in itertools.count(2)))
         campaign = next(out / name for name in names if not (out / name).exists())
         with shown_progress() as progress:
-            truth_kg_h = write_simulated(campaign, None, seed, library, progress)
+            simulated = simulate(campaign, seed=seed, library=library, progress=progress)
             results = process(campaign, out=out, progress=progress)
         print_notes(results)
         print_spectra(results)
-        _print_comparison(truth_kg_h, results.survey.summary)
+        _print_comparison(simulated.truth, results.summary)
         print(f"The simulated campaign is in {campaign}.")
         print_folder(results)
 
 
-def _print_comparison(truth_kg_h: dict[str, float], summary: "pd.DataFrame") -> None:
-    print(f"\n{'kg/h':<14}{'true':>9}{'retrieved':>11}{'error':>9}   95 % interval, mostly from the wind")
-    for row in summary[summary["period"] == "survey"].itertuples():
-        true_kg_h = truth_kg_h[row.species]
-        print(
-            f"{row.species:<14}{true_kg_h:>9.2f}{row.mean_kg_h:>11.2f}{row.mean_kg_h / true_kg_h - 1:>+9.1%}"
-            f"   {row.low_kg_h:.4g} to {row.high_kg_h:.4g}"
-        )
-    print()
+def _print_comparison(truth: "pd.DataFrame", summary: "pd.DataFrame") -> None:
+    rates = truth.merge(summary[summary["period"] == "survey"], on=["source", "species"])
+    for source, rows in rates[rates["flux_kg_h"] > 0].groupby("source", sort=False):
+        print(f"\n{source + ', kg/h':<22}{'true':>9}{'retrieved':>11}{'error':>9}   95 % interval")
+        for row in rows.itertuples():
+            error = row.mean_kg_h / row.flux_kg_h - 1
+            print(
+                f"{row.species:<22}{row.flux_kg_h:>9.2f}{row.mean_kg_h:>11.2f}{error:>+9.1%}"
+                f"   {row.low_kg_h:.4g} to {row.high_kg_h:.4g}"
+            )
+    print("\nThe intervals are mostly the wind's uncertainty.")

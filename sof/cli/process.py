@@ -36,9 +36,9 @@ def register(app: typer.Typer) -> None:
         scheduler: str | None = typer.Option(None, metavar="ADDRESS", help="Fit on this dask cluster."),
     ) -> None:
         """Turn a campaign into columns, emission rates, a map and a report."""
-        from sof.api import process as process_campaign
-
         tune_for_batch_work()
+        from sof.api.campaigns import process as process_campaign
+
         with shown_progress() as progress:
             results = process_campaign(
                 campaign, library=library, out=out, drift=drift.value, workers=workers, scheduler=scheduler,

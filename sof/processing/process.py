@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
-from typing import get_args
+from typing import TYPE_CHECKING, get_args
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
@@ -14,6 +14,7 @@ from sof.campaign.load import load_campaign
 from sof.errors import SofError
 from sof.flux.result.tables import Survey
 from sof.flux.survey import analyse
+from sof.notebook import axes_or_new, card_html, plain_label
 from sof.parallel.cluster import ClusterWorkers
 from sof.parallel.workers import LocalWorkers, Workers
 from sof.processing.columns.table import Columns, columns_from_spectra, columns_from_table
@@ -21,19 +22,32 @@ from sof.processing.results.folder import check_results_folder, default_results_
 from sof.processing.writing import write_results
 from sof.retrieval.options import DriftMode
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 Progress = Callable[[str, int, int], None]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Results:
-    """`columns` and `fluxes` hold the rows of their CSV files in `out`. `reused` counts spectra not fitted again."""
+    """What processing a campaign gave.
+
+    Attributes
+    ----------
+    columns, fluxes, summary : pandas.DataFrame
+        The rows of columns.csv, fluxes.csv and summary.csv.
+    notes : list of str
+        What to know about the inputs and the fit.
+    out : pathlib.Path
+        The folder with the report and every other file.
+    """
 
     columns: pd.DataFrame
     survey: Survey
     out: Path
     notes: list[str]
     provenance: str
-    reused: int
+    reused: int  # spectra that were not fitted again
 
     @property
     def fluxes(self) -> pd.DataFrame:
@@ -42,6 +56,35 @@ class Results:
     @property
     def summary(self) -> pd.DataFrame:
         return self.survey.summary
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw each source's rates with their 95 % intervals, and return the axes."""
+        rates = self._rates().dropna(subset="mean_kg_h")
+        ax = axes_or_new(ax, height_in=1.2 + 0.28 * len(rates))
+        labels = [
+            plain_label(f"{row.species}, {row.source}".rstrip(", "))
+            + ("" if row.valid else " (indicative)") * bool(row.detected)
+            + ("" if row.detected else " (not detected)")
+            for row in rates.itertuples()
+        ]
+        ax.barh(range(len(rates)), rates["mean_kg_h"], xerr=rates["uncertainty_kg_h"], capsize=3)
+        ax.set_yticks(range(len(rates)), labels)
+        ax.yaxis.set_inverted(True)
+        ax.set_xlabel("Emission rate (kg/h), with its 95 % interval")
+        ax.set_title(self.provenance, fontsize="small", loc="right", wrap=True)
+        return ax
+
+    def _rates(self) -> pd.DataFrame:
+        return self.summary[self.summary["period"] == "survey"]
+
+    def __repr__(self) -> str:
+        lines = [f"Results in {self.out}", self.provenance, *self._rates()["statement"]]
+        return "\n".join(line for line in lines if line)
+
+    def _repr_html_(self) -> str:
+        shown = ["source", "species", "mean_kg_h", "uncertainty_kg_h", "count", "detected", "valid", "reason"]
+        notes = [self.provenance, *self.notes, *self.survey.warnings]
+        return card_html(f"Results in {self.out}", notes, self._rates()[shown])
 
 
 def process_campaign(

@@ -10,14 +10,9 @@ from sof.arrays import FloatArray
 from sof.errors import SofError
 from sof.formats.table.csv_out import write_csv
 from sof.simulation.nmea_writer import rmc_sentence
-from sof.simulation.route import CROSSING_S
-from sof.simulation.scene import Scene
+from sof.simulation.scene import SCAN_S, Scene
 from sof.simulation.spc_writer import spc_bytes
 
-SCAN_S = 2.0
-DEFAULT_SPECTRA = round(6 * CROSSING_S / SCAN_S)
-
-_SPECTRA_A_DAY = 14400
 _INPUTS = """
 [inputs]
 spectra = "spectra/index.csv"  # file, start and duration of each scan
@@ -29,13 +24,14 @@ wind = "wind.csv"  # with no height column, this is the wind that carries the pl
 def write_campaign(
     scene: Scene,
     folder: Path,
-    spectra: int = DEFAULT_SPECTRA,
+    spectra: int | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> None:
-    """Write campaign.toml, spectra/, gps.nmea, wind.csv and truth/. Each day's drive lasts 8 hours."""
+    """Write campaign.toml, spectra/, gps.nmea, wind.csv and truth/."""
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise SofError(f"{folder} already holds something, which is never overwritten. Give a new folder.")
-    day, into_day = np.divmod(np.arange(spectra), _SPECTRA_A_DAY)
+    spectra = spectra or scene.usual_spectra
+    day, into_day = np.divmod(np.arange(spectra), scene.spectra_a_day)
     start_s = 86400.0 * day + SCAN_S * into_day
     brightness = _cloud(spectra, np.random.default_rng([scene.seed, 1]))
     names = [f"{number:06d}.spc" for number in range(spectra)]
@@ -55,6 +51,8 @@ def write_campaign(
     wind_s = np.unique(start_s[:, None] // 10 * 10 + [-10, 0, 10, 20])
     write_csv(_wind(scene, wind_s), folder / "wind.csv")
     _write_truth(scene, folder / "truth", names, start_s + SCAN_S / 2, brightness)
+    for name, text in scene.site_files().items():
+        (folder / name).write_text(text, encoding="utf-8")
     (folder / "campaign.toml").write_text(scene.campaign_toml() + _INPUTS, encoding="utf-8")
 
 
@@ -78,11 +76,12 @@ def _nmea_log(scene: Scene, t_s: FloatArray) -> bytes:
 
 def _wind(scene: Scene, t_s: FloatArray) -> pd.DataFrame:
     random = np.random.default_rng([scene.seed, 2])
+    speed_m_s, from_deg = scene.wind(t_s)
     return pd.DataFrame(
         {
             "time": _times(scene, t_s),
-            "speed_m_s": (scene.wind_speed_m_s * random.normal(1, 0.01, len(t_s))).round(2),
-            "from_deg": random.normal(scene.wind_from_deg, 1.5, len(t_s)).round(1) % 360,
+            "speed_m_s": (speed_m_s * random.normal(1, 0.01, len(t_s))).round(2),
+            "from_deg": random.normal(from_deg, 1.5, len(t_s)).round(1) % 360,
         }
     )
 
@@ -96,5 +95,5 @@ def _write_truth(
     drift_cm1 = [scene.drift_cm1(second) for second in t_s]
     spectra = {"file": names, "time": _times(scene, t_s), "drift_cm1": drift_cm1, "shaded": brightness < 0.1}
     write_csv(pd.DataFrame(spectra).join(columns).assign(library=library), folder / "columns.csv")
-    rates = pd.DataFrame(scene.emissions_kg_h.items(), columns=["species", "flux_kg_h"])
+    rates = scene.truth_kg_h()[["species", "flux_kg_h", "source"]]
     write_csv(rates.assign(library=library), folder / "fluxes.csv")

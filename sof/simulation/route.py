@@ -1,8 +1,11 @@
-"""A road that is driven to and fro, with a U-turn at each end."""
+"""Roads and how they are driven: to and fro with a U-turn at each end, or from corner to corner."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import cumulative_trapezoid
+from scipy.ndimage import gaussian_filter1d
 
 from sof.arrays import ComplexArray, FloatArray
 
@@ -38,4 +41,28 @@ class Shuttle:
             np.interp(into_lap_s, self._time_s, self._place_m),
             np.interp(into_lap_s, self._time_s, self._heading_deg) % 360,
             np.interp(into_lap_s, self._time_s, self._speed_m_s),
+        )
+
+
+class Tour:
+    """A drive through corners, which it rounds and slows for. Places are as for `Shuttle`."""
+
+    def __init__(self, corners_m: Sequence[complex]) -> None:
+        along_m = np.r_[0, np.cumsum(np.abs(np.diff(corners_m)))]
+        even_m = np.arange(0, along_m[-1], 2.0)
+        self._place_m = gaussian_filter1d(np.interp(even_m, along_m, corners_m), 3, mode="nearest")
+        step_m = np.gradient(self._place_m)
+        self._heading_deg = np.degrees(np.unwrap(np.angle(step_m)))
+        bending = gaussian_filter1d(np.abs(np.gradient(self._heading_deg)), 8)
+        self._speed_m_s = _CRUISE_M_S / (1 + bending / 4)
+        self._time_s = cumulative_trapezoid(np.abs(step_m) / self._speed_m_s, initial=0)
+        self.duration_s = float(self._time_s[-1])
+
+    def state(self, t_s: ArrayLike) -> tuple[ComplexArray, FloatArray, FloatArray]:
+        """Return place, heading in degrees and speed in m/s. Before and after the drive, it stands."""
+        time_s = np.asarray(t_s, dtype=float)
+        return (
+            np.interp(time_s, self._time_s, self._place_m),
+            np.interp(time_s, self._time_s, self._heading_deg) % 360,
+            np.interp(time_s, self._time_s, self._speed_m_s, left=0, right=0),
         )

@@ -7,8 +7,10 @@ from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from importlib import resources
 from string import Template
+from typing import ClassVar
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from sof.arrays import FloatArray
@@ -19,11 +21,13 @@ from sof.library.library import Library
 from sof.library.sky import SiteAbsorption
 from sof.retrieval.options import ALKANES
 from sof.simulation.plume import GaussianPlume
-from sof.simulation.route import Shuttle
+from sof.simulation.route import CROSSING_S, Shuttle
 from sof.simulation.spectrometer import AXIS, SolarSpectrometer
 from sof.spectroscopy.line_shape import LineShape
 from sof.spectroscopy.off_axis import off_axis_angle_deg
 from sof.spectroscopy.spectrum import PRACTICE_MARK, SIMULATED_MARK, Spectrum
+
+SCAN_S = 2.0
 
 _EMISSIONS_KG_H = {
     "ethene": 60.0, "propene": 160.0, "1,3-butadiene": 50.0, "NH3": 30.0, "SO2": 1200.0, "SF6": 3.0,
@@ -49,11 +53,34 @@ class Scene:
     wind_from_deg: float = 320.0
     wetness: float = 1.0
 
+    _TEMPLATE: ClassVar[str] = "campaign.toml"
+
     def __post_init__(self) -> None:
         self._road = Shuttle(self.wind_from_deg + _ROAD_TO_WIND_DEG)
         self._phases = np.random.default_rng(self.seed).uniform(0, 2 * np.pi, 4)
         self._sun_by_hour: dict[int, tuple[FloatArray, FloatArray, FloatArray]] = {}
         self._axis_cm1 = AXIS.wavenumber_cm1
+
+    @property
+    def spectra_a_day(self) -> int:
+        return round(8 * 3600 / SCAN_S)
+
+    @property
+    def usual_spectra(self) -> int:
+        return round(6 * CROSSING_S / SCAN_S)
+
+    def truth_kg_h(self) -> pd.DataFrame:
+        """Return the true `flux_kg_h` of each `source` and `species`."""
+        rows = [("Plant", species, rate) for species, rate in self.emissions_kg_h.items()]
+        return pd.DataFrame(rows, columns=["source", "species", "flux_kg_h"])
+
+    def site_files(self) -> dict[str, str]:
+        """Return the name and the text of each file that campaign.toml names to describe the site."""
+        return {}
+
+    def wind(self, t_s: ArrayLike) -> tuple[FloatArray, FloatArray]:
+        """Return the speed in m/s, and the direction that it blows from."""
+        return np.full(np.shape(t_s), self.wind_speed_m_s), np.full(np.shape(t_s), self.wind_from_deg)
 
     def vehicle(self, t_s: float) -> tuple[float, float, float, float]:
         """Return latitude, longitude, heading in degrees and speed in m/s."""
@@ -88,7 +115,7 @@ class Scene:
 
     def drift_cm1(self, t_s: float) -> float:
         """Return the drift at the water peak, which swings between 0.35 and 1.2 cm-1 as the vehicle turns."""
-        heading_rad = np.radians(self._road.state(t_s)[1])
+        heading_rad = np.radians(self._heading_deg(t_s))
         swing = 0.7 * np.sin(heading_rad + self._phases[0]) + 0.3 * np.sin(t_s / 2.3 + self._phases[1])
         return float(0.775 + 0.425 * swing)
 
@@ -127,7 +154,7 @@ class Scene:
 
     def campaign_toml(self) -> str:
         """Return the scene's settings, all but where its data come from."""
-        template = resources.files("sof.simulation").joinpath("campaign.toml").read_text(encoding="utf-8")
+        template = resources.files("sof.simulation").joinpath(self._TEMPLATE).read_text(encoding="utf-8")
         folder = self.library.folder
         return Template(template).substitute(
             species=json.dumps(list(self.emissions_kg_h)),
@@ -141,6 +168,9 @@ class Scene:
             latitude=self.source[0],
             longitude=self.source[1],
         )
+
+    def _heading_deg(self, t_s: float) -> FloatArray:
+        return self._road.state(t_s)[1]
 
     @cached_property
     def _gases(self) -> list[tuple[str, str, float]]:

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from sof.processing.results.manifest import MANIFEST_NAME, output_names, read_manifest
 from sof.errors import SofError
+from sof.processing.results.manifest import MANIFEST_NAME, output_names, read_manifest
 
 _STAGING_PREFIX = ".sof-unfinished-"
 

@@ -3,9 +3,15 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from sof.processing.results.manifest import MANIFEST_NAME, FolderRecord, file_sha256, files_beside, read_manifest
-from sof.store.seal import check_seal, is_seal
 from sof.errors import SofError
+from sof.processing.results.manifest import (
+    MANIFEST_NAME,
+    FolderRecord,
+    file_sha256,
+    files_beside,
+    read_manifest,
+)
+from sof.store.seal import check_seal, is_seal
 
 # File managers, spreadsheets and GIS programs leave these in any folder that they open.
 _LITTER_NAMES = {".DS_Store", "Thumbs.db", "desktop.ini"}

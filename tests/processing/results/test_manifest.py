@@ -4,11 +4,11 @@ import shutil
 
 import pytest
 
+from sof.formats.table.csv_out import write_csv
 from sof.processing.results.manifest import write_manifest
 from sof.store.rows import ScanRow
 from sof.store.seal import seal_of
 from sof.store.writer import StoreWriter
-from sof.formats.table.csv_out import write_csv
 from tests.report.surveys import PLANT, drive
 
 INPUTS = ("site/campaign.toml", "site/spectra/光谱 1.spc", "site/spectra/2.spc", "mast/wind.csv")
