@@ -87,7 +87,9 @@ def add(
 
 
 def list_library(
-    library: Path | None = typer.Option(None, help="A folder of reference files, instead of your library."),
+    library: list[Path] = typer.Option(
+        [], help="A folder of reference files, instead of your library. May be repeated."
+    ),
     as_json: bool = typer.Option(False, "--json", help="Print the list as JSON."),
 ) -> None:
     """Show each gas's coverage, gaps and origin, and the files that cannot be used."""

@@ -11,7 +11,9 @@ def register(app: typer.Typer) -> None:
     def verify(
         out: Path = typer.Argument(..., help="The results folder that `sof process` wrote."),
         campaign: Path | None = typer.Option(None, help="The campaign folder, if it has moved on its own."),
-        library: Path | None = typer.Option(None, help="The reference library, if it has moved on its own."),
+        library: list[Path] = typer.Option(
+            [], help="A folder of the reference library, if it has moved on its own. May be repeated."
+        ),
         as_json: bool = typer.Option(False, "--json", help="Print the findings as JSON."),
     ) -> None:
         """Check results, inputs and references against the manifest.

@@ -9,11 +9,11 @@ from typing import Literal
 from sof.errors import SofError, did_you_mean
 from sof.files import replacing
 from sof.formats.limits import read_limited
-from sof.formats.references.records import GasLabel
 from sof.library.cache import Content, hapi_header_path
 from sof.library.formulas import atoms_in
 from sof.library.gases import Gas, find_gas, known_gases, new_gas
 from sof.library.holdings import SkippedFile
+from sof.library.identify import gas_in_title
 from sof.library.library import open_library, user_library_folder
 from sof.library.origins import Origin, read_origin, store_with_origin
 from sof.library.scan import files_under, holdings_in
@@ -43,7 +43,7 @@ def stated_gas(name: str, formula: str | None) -> Gas:
 
 def add_files(paths: Sequence[Path], gas: Gas | None = None) -> Iterator[Added]:
     """Copy each reference file, or each one in a folder, and yield what became of it."""
-    held = {holding.file.sha256: holding.file.name for holding in open_library(None).holdings}
+    held = {holding.file.sha256: holding.file.name for holding in open_library().holdings}
     for path in paths:
         unreadable: list[SkippedFile] = []
         table = path.with_suffix(".data") if path.suffix == ".header" else path
@@ -60,7 +60,8 @@ def _add(path: Path, gas: Gas | None, held: dict[str, str]) -> Added:
     origin = read_origin(path, content.sha256) or Origin(
         sha256=content.sha256, origin=f"added on {date.today()}"
     )
-    is_unlabelled = all(summary.label == GasLabel() for summary in content.summaries())
+    labels = [summary.label for summary in content.summaries()]
+    is_unlabelled = not any(label.is_definite or gas_in_title(label.title) for label in labels)
     if gas and is_unlabelled:
         origin = origin.model_copy(update={"gas": gas.key, "formula": gas.formula})
     holdings, _ = holdings_in(content, origin)

@@ -24,7 +24,7 @@ from sof.spectroscopy.cross_sections import MeasuredCrossSection
 from sof.spectroscopy.lines import LineList
 from sof.spectroscopy.spectrum import Grid
 
-_CACHE_VERSION = 2
+_CACHE_VERSION = 3
 _UNUSABLE_CACHE = (OSError, ValueError, LookupError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile)
 
 

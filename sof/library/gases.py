@@ -24,8 +24,10 @@ class Gas:
 
     @property
     def is_alkane(self) -> bool:
-        """True from ethane upwards: methane is never counted with the alkanes."""
-        return self.carbon_atoms > 1 and self.formula == f"C{self.carbon_atoms}H{2 * self.carbon_atoms + 2}"
+        """True for straight, branched and cyclic alkanes from ethane upwards. Methane is never counted."""
+        is_ring = re.search(r"cyclo[a-z]+ane$", spelling(self.name)) is not None
+        hydrogen_atoms = 2 * self.carbon_atoms + (0 if is_ring else 2)
+        return self.carbon_atoms > 1 and self.formula == f"C{self.carbon_atoms}H{hydrogen_atoms}"
 
 
 def spelling(text: str) -> str:
@@ -35,7 +37,7 @@ def spelling(text: str) -> str:
 
 
 def find_gas(text: str) -> Gas | None:
-    """Return the gas of this name, formula or CAS number. A formula with isomers means the commonest."""
+    """Return the gas of this name, formula or CAS number. "C4H10" means the commonest isomer."""
     gas = _table()[1].get(spelling(text))
     if gas is None and (atoms := atoms_in(text)) and sum(atoms.values()) > 2 and re.search(r"\d", text):
         gas = _table()[1].get(spelling(hill_formula(atoms))) if has_one_isomer(text) else None
@@ -83,14 +85,9 @@ def _table() -> tuple[tuple[Gas, ...], dict[str, Gas]]:
             hitran_id,
         )
         gases.append(gas)
-        for word in (
-            gas.key,
-            gas.name,
-            gas.formula,
-            gas.cas,
-            hill_formula(atoms),
-            *row["synonyms"].split("|"),
-        ):
+        # A formula with isomers names a gas only where the table lists it among the synonyms.
+        formulas = (gas.formula, hill_formula(atoms)) if has_one_isomer(gas.formula) else ()
+        for word in (gas.key, gas.name, gas.cas, *formulas, *row["synonyms"].split("|")):
             if word:
                 by_spelling.setdefault(spelling(word), gas)
     return tuple(gases), by_spelling

@@ -16,6 +16,13 @@ _NOT_THE_GAS = re.compile(
     r"|^(pnnl|nist|xsec|gas|ref|copy of)[-_ ]+",
     re.IGNORECASE,
 )
+# PNNL's abbreviations follow no rule. Its SPC files name their gas inside; its text files need these.
+_PNNL_ABBREVIATIONS = {
+    "AACID": "acetic acid", "ACROL": "acrolein", "ALLYLCL": "allyl chloride", "ALLYLOH": "allyl alcohol",
+    "BUTENE1": "1-butene", "BZALDEH": "benzaldehyde", "C2PENTENE": "cis-2-pentene",
+    "C4ME2PEN": "cis-4-methyl-2-pentene", "CYCLOHX": "cyclohexane", "FACID": "formic acid",
+    "ISBTENE": "isobutene", "ISOPENT": "isopentane", "VINYLCL": "vinyl chloride",
+}  # fmt: skip
 
 
 def identify(label: GasLabel, path: Path, name: str) -> Gas:
@@ -26,13 +33,25 @@ def identify(label: GasLabel, path: Path, name: str) -> Gas:
             raise SofError(f"{name} has lines of HITRAN molecule {label.hitran_id}, which sof does not know.")
         return gas
     from_path = _gas_in_path(path)
-    gas = _gas_in_header(label, from_path) if label != GasLabel() else from_path
+    gas = _gas_in_header(label, from_path) if label.is_definite else gas_in_title(label.title) or from_path
+    if gas is None and label.title:
+        raise SofError(
+            f'{name} holds "{label.title}", a gas that sof does not know. '
+            "Import it with `sof library add FILE --gas NAME --formula FORMULA`."
+        )
     if gas is None:
         raise SofError(
             f"{name} holds a reference spectrum, but its gas is not known from its header or its name. "
             "Name the file after the gas, or import it with `sof library add FILE --gas NAME`."
         )
     return gas
+
+
+def gas_in_title(title: str) -> Gas | None:
+    """A remark in brackets may give another name or an impurity: "Formic acid (and some dimer)"."""
+    name, _, remark = title.partition(" (")
+    is_other_substance = re.fullmatch(r"(dimer|cis|trans|[dD]-?\d+|.*deuter.*)\)", remark, re.IGNORECASE)
+    return find_gas(title) or (None if is_other_substance else find_gas(name))
 
 
 def has_pnnl_name(path: Path) -> bool:
@@ -79,9 +98,9 @@ def _gas_in_path(path: Path) -> Gas | None:
     stem = path.stem
     while (shorter := _NOT_THE_GAS.sub("", stem)) != stem:
         stem = shorter
-    if gas := find_gas(stem):
+    if gas := find_gas(_PNNL_ABBREVIATIONS.get(stem.upper(), stem)):
         return gas
-    # PNNL abbreviates its file names, and spells the gas out in the folder's.
+    # PNNL spells the gas out in the folder's name.
     in_folder = find_gas(path.parent.name)
     if in_folder and has_pnnl_name(path):
         letters = iter(spelling(path.parent.name))

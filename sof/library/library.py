@@ -17,7 +17,7 @@ from sof.library.built_in.computed import computed_ranges_cm1
 from sof.library.built_in.holdings import computed_holding, in_memory_holding
 from sof.library.gases import Gas, find_gas, known_gases, spelling
 from sof.library.holdings import Holding, ReferenceFile, SkippedFile
-from sof.library.scan import scan_folder
+from sof.library.scan import scan_folders
 from sof.library.selection import (
     Piece,
     blur_cm1,
@@ -31,7 +31,9 @@ from sof.spectroscopy.cross_sections import MeasuredCrossSection, resample
 from sof.spectroscopy.lines import LineList
 from sof.spectroscopy.spectrum import Grid
 
-__all__ = ["Library", "ReferenceFile", "library_of", "open_library", "user_library_folder"]
+__all__ = ["Folders", "Library", "ReferenceFile", "library_of", "open_library", "user_library_folder"]
+
+Folders = Path | str | Sequence[Path | str] | None
 
 _FAR_IN_TEMPERATURE_K = 20.0
 _FAR_IN_PRESSURE_RATIO = 2.0
@@ -39,16 +41,26 @@ _FAR_IN_PRESSURE_RATIO = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Library:
-    """`folder` is None for a library made in memory. `skipped` names the folder's files that are not used."""
+    """A library made in memory has no `folders`. `skipped` names the folders' files that are not used."""
 
     holdings: tuple[Holding, ...]
-    folder: Path | None = None
+    folders: tuple[Path, ...] = ()
     skipped: tuple[SkippedFile, ...] = ()
     is_practice: bool = False
     _merged: dict[Gas, list[tuple[Holding, LineList]]] = field(default_factory=dict, repr=False)
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return Library, (self.holdings, self.folder, self.skipped, self.is_practice)
+        return Library, (self.holdings, self.folders, self.skipped, self.is_practice)
+
+    @property
+    def folder(self) -> Path | None:
+        """The first folder."""
+        return self.folders[0] if self.folders else None
+
+    @property
+    def place(self) -> str:
+        """The folders, for a message."""
+        return " and ".join(map(str, self.folders))
 
     @cached_property
     def fingerprint(self) -> str:
@@ -78,12 +90,17 @@ class Library:
 
     def gases(self) -> list[Gas]:
         """Return the gases that have data, built-in lines included."""
-        computed = [gas for gas in known_gases() if self.folder and computed_ranges_cm1(gas)]
+        computed = [gas for gas in known_gases() if self.folders and computed_ranges_cm1(gas)]
         return list(dict.fromkeys([*(holding.gas for holding in self.holdings), *computed]))
+
+    def alkanes(self) -> list[Gas]:
+        """Return the alkanes that have data, the lightest first."""
+        held = (gas for gas in self.gases() if gas.is_alkane)
+        return sorted(held, key=lambda gas: (gas.molar_mass_g_mol, gas.key))
 
     def holdings_of(self, gas: Gas) -> list[Holding]:
         own = [holding for holding in self.holdings if holding.gas == gas]
-        computed = computed_holding(gas) if self.folder else None
+        computed = computed_holding(gas) if self.folders else None
         return [*own, computed] if computed else own
 
     def covered(self, gas: Gas) -> spans.Spans:
@@ -202,7 +219,7 @@ class Library:
 
     def lack(self, gas: Gas, low_cm1: float, high_cm1: float) -> str:
         """Return the message for a gas that is needed in a window and is not covered there."""
-        place = f"The library in {self.folder}" if self.folder else "The library"
+        place = f"The library in {self.place}" if self.folders else "The library"
         missing = self.gaps(gas, low_cm1, high_cm1) or ((low_cm1, high_cm1),)
         message = f"{place} has no data for {gas.key} at {spans.spans_text(missing)} cm-1"
         if self.covered(gas):
@@ -226,18 +243,25 @@ def user_library_folder() -> Path:
     return data_folder() / "library"
 
 
-def open_library(folder: Path | None) -> Library:
-    """Return the library in `folder` and its subfolders, or the user's own. Nothing is written there."""
-    if folder is None:
-        folder = user_library_folder()
-        if not folder.exists():
-            return Library((), folder)
-    if not folder.is_dir():
-        cause = "is a file" if folder.exists() else "does not exist"
-        raise SofError(f"The library {folder} {cause}. Give the folder that holds the reference files.")
-    folder = folder.absolute()
-    holdings, skipped = scan_folder(folder)
-    return Library(_with_one_gas_per_name(holdings), folder, tuple(skipped))
+def folder_list(folders: Folders) -> list[Path]:
+    """Return one folder, several or none as a list."""
+    return [Path(folders)] if isinstance(folders, Path | str) else [Path(folder) for folder in folders or ()]
+
+
+def open_library(folders: Folders = None) -> Library:
+    """Return the library in these folders and their subfolders, or the user's own. Nothing is written there."""
+    given = folder_list(folders)
+    if not given and not user_library_folder().exists():
+        return Library((), (user_library_folder(),))
+    distinct: dict[Path, Path] = {}
+    for folder in given or [user_library_folder()]:
+        if not folder.is_dir():
+            cause = "is a file" if folder.exists() else "does not exist"
+            raise SofError(f"The library {folder} {cause}. Give the folder that holds the reference files.")
+        distinct.setdefault(folder.resolve(), folder.absolute())
+    opened = tuple(distinct.values())
+    holdings, skipped = scan_folders(opened)
+    return Library(_with_one_gas_per_name(holdings), opened, tuple(skipped))
 
 
 def library_of(

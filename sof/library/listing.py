@@ -19,6 +19,7 @@ def inventory(library: Library) -> dict[str, Any]:
     }
     return {
         "folder": str(library.folder),
+        "folders": [str(folder) for folder in library.folders],
         "gases": [
             _gas_entry(library, gas) for gas in sorted(library.gases(), key=lambda gas: gas.key.casefold())
         ],
@@ -28,7 +29,7 @@ def inventory(library: Library) -> dict[str, Any]:
 
 
 def inventory_text(listed: dict[str, Any]) -> str:
-    lines = [f"Library: {listed['folder']}"]
+    lines = [f"Library: {' and '.join(listed['folders'])}"]
     if all(file["computed"] for gas in listed["gases"] for file in gas["files"]):
         lines.append(
             "It holds no reference files yet. Get some with `sof library fetch` or `sof library add`."

@@ -1,7 +1,7 @@
 """Going through a library folder: every file is either used or named with the reason why not."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from sof.errors import SofError
@@ -16,12 +16,17 @@ from sof.library.identify import has_pnnl_name, identify, temperature_in_name_k
 MAX_LIBRARY_FILES = 20_000
 
 
-def scan_folder(folder: Path) -> tuple[list[Holding], list[SkippedFile]]:
+def scan_folders(folders: Sequence[Path]) -> tuple[list[Holding], list[SkippedFile]]:
+    """With several folders, each file's name starts with its folder's."""
     holdings: list[Holding] = []
     skipped: list[SkippedFile] = []
     first_with_content: dict[tuple[str, str], str] = {}
-    for path in files_under(folder, skipped):
-        name = path.relative_to(folder).as_posix()
+    names: dict[Path, str] = {}
+    for folder in folders:
+        root = folder.parent if len(folders) > 1 else folder
+        for path in files_under(folder, skipped):
+            names.setdefault(path, path.relative_to(root).as_posix())
+    for path, name in names.items():
         try:
             content = Content.of(path, name)
             if original := first_with_content.get((content.sha256, content.header_sha256)):

@@ -19,7 +19,7 @@ def test_a_gas_is_found_however_it_is_written(key, spellings):
     assert {find_gas(text).key for text in spellings} == {key}
 
 
-@pytest.mark.parametrize("text", ["", "alkanes", "NOx", "butan", "(CH3)3CH", "xylene"])
+@pytest.mark.parametrize("text", ["", "alkanes", "NOx", "butan", "(CH3)3CH", "xylene", "C7H14", "C9H12"])
 def test_nothing_is_guessed(text):
     assert find_gas(text) is None
 
@@ -40,8 +40,16 @@ def test_hitran_numbers_and_masses_agree_with_hapi():
 
 
 def test_a_new_gas_gets_its_mass_from_its_formula():
-    gas = new_gas("2-methylpentane", "(CH3)2CH C3 H7")
+    gas = new_gas("some hexane", "(CH3)2CH C3 H7")
     assert (gas.formula, gas.carbon_atoms, gas.is_alkane) == ("C6H14", 6, True)
     assert gas.molar_mass_g_mol == pytest.approx(86.18, abs=0.01)
     assert not find_gas("CH4").is_alkane
     assert new_gas("soup", "Xx2") is None
+
+
+def test_branched_cyclic_and_long_alkanes_count_and_their_isomeric_alkenes_do_not():
+    alkanes = ["isooctane", "2,3-dimethylbutane", "cyclohexane", "methylcyclopentane", "n-hexadecane"]
+    others = ["1-hexene", "cyclohexene", "cyclohexanone", "propene", "chloroethane", "1,4-dioxane", "CH4"]
+    assert all(find_gas(name).is_alkane for name in alkanes)
+    assert not any(find_gas(name).is_alkane for name in others)
+    assert new_gas("1,2-Dimethylcyclohexane", "C8H16").is_alkane

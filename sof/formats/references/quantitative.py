@@ -22,6 +22,10 @@ _CM2_PER_ABSORBANCE = 9.28697e-16
 _LARGEST_ABSORBANCE_PER_PPM_M = 0.2
 _ATMOSPHERE_HPA = 1013.25
 _PNNL_STEP_CM1, _PNNL_END_CM1, _PNNL_RESOLUTION_CM1 = 0.060265, 6500.0, 0.112
+# The comment of PNNL's SPC files: "n-Hexane at 25 C, Composite spectrum (1 ppm-meter at 296 K)".
+_PNNL_COMMENT = re.compile(
+    r"(?P<gas>.+?),? +at +(?P<celsius>\d\d?) ?°? ?C\b.*\b1[- ]?ppm[- ]?m", re.IGNORECASE
+)
 
 
 def read_nist(raw: bytes, name: str) -> list[Record]:
@@ -45,9 +49,13 @@ def table_records(spectrum: Spectrum, name: str) -> list[Record]:
         )
     pieces = _even_pieces(axis, values * _CM2_PER_ABSORBANCE, name)
     has_pnnl_step = math.isclose(pieces[0][0].step_cm1, _PNNL_STEP_CM1, rel_tol=1e-3)
-    layout = PNNL if has_pnnl_step and abs(axis[-1] - _PNNL_END_CM1) < 1 else UNSTATED_UNIT
-    conditions = (None, _ATMOSPHERE_HPA, _PNNL_RESOLUTION_CM1 if has_pnnl_step else None)
-    return [Record(layout, GasLabel(), MeasuredCrossSection(*piece, *conditions)) for piece in pieces]
+    stated = _PNNL_COMMENT.match(spectrum.comment)
+    is_pnnl = stated or (has_pnnl_step and abs(axis[-1] - _PNNL_END_CM1) < 1)
+    label = GasLabel(title=stated["gas"].strip("# ") if stated else "")
+    temperature_k = float(stated["celsius"]) + 273.15 if stated else None
+    conditions = (temperature_k, _ATMOSPHERE_HPA, _PNNL_RESOLUTION_CM1 if has_pnnl_step else None)
+    layout = PNNL if is_pnnl else UNSTATED_UNIT
+    return [Record(layout, label, MeasuredCrossSection(*piece, *conditions)) for piece in pieces]
 
 
 def _nist_records(block: jcamp.Block, name: str) -> list[Record]:

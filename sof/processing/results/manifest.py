@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Literal
@@ -76,6 +76,7 @@ def write_manifest(
     *,
     campaign_folder: Path | None = None,
     library_folder: Path | None = None,
+    library_folders: Sequence[Path] = (),
     practice: bool = False,
 ) -> None:
     """Record the files now in `out`, which is about to become `final_out`, and all they were made from.
@@ -88,10 +89,12 @@ def write_manifest(
     results = final_out.resolve()
     folders = [
         _record("campaign" if is_home else "input", folder, files, results)
-        for folder, is_home, files in _by_folder(inputs, campaign_folder)
+        for folder, is_home, files in _by_folder(inputs, [campaign_folder] if campaign_folder else [])
     ] + [
         _record("library" if is_home else "reference", folder, files, results)
-        for folder, is_home, files in _by_folder(references, library_folder)
+        for folder, is_home, files in _by_folder(
+            references, [library_folder] if library_folder else library_folders
+        )
     ]
     outputs = {name: file_sha256(out / name) for name in output_names(out)}
     manifest = Manifest(
@@ -108,16 +111,17 @@ def write_manifest(
 
 
 def _by_folder(
-    files: Mapping[Path, str | None], home: Path | None
+    files: Mapping[Path, str | None], homes: Sequence[Path]
 ) -> list[tuple[Path, bool, dict[str, str | None]]]:
-    """Group the files under `home` together, and every other file by the folder that holds it."""
-    home = home.resolve() if home else None
+    """Group the files under each of `homes` together, and every other file by the folder that holds it."""
+    homes = [home.resolve() for home in homes]
 
     @cache
     def place(parent: str) -> tuple[Path, str]:
         folder = Path(parent).resolve()
-        if home and folder.is_relative_to(home):
-            return home, "".join(f"{part}/" for part in folder.relative_to(home).parts)
+        for home in homes:
+            if folder.is_relative_to(home):
+                return home, "".join(f"{part}/" for part in folder.relative_to(home).parts)
         return folder, ""
 
     groups: dict[Path, dict[str, str | None]] = defaultdict(dict)
@@ -125,7 +129,7 @@ def _by_folder(
         parent, name = os.path.split(path)
         folder, prefix = place(parent)
         groups[folder][prefix + name] = known or file_sha256(path)
-    return [(folder, folder == home, dict(sorted(groups[folder].items()))) for folder in sorted(groups)]
+    return [(folder, folder in homes, dict(sorted(groups[folder].items()))) for folder in sorted(groups)]
 
 
 def _record(role: Role, folder: Path, files: dict[str, str | None], results: Path) -> FolderRecord:

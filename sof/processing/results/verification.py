@@ -1,9 +1,11 @@
 """Comparing results, inputs and references with their manifest."""
 
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 from sof.errors import SofError
+from sof.library.library import Folders, folder_list
 from sof.processing.results.manifest import (
     MANIFEST_NAME,
     FolderRecord,
@@ -35,11 +37,12 @@ class Verification:
     changes: list[Change]
 
 
-def verify_results(out: Path, *, campaign: Path | None = None, library: Path | None = None) -> Verification:
+def verify_results(out: Path, *, campaign: Path | None = None, library: Folders = None) -> Verification:
     """Check every file that the manifest names. `campaign` and `library` say where those are now."""
     out = _results_folder(out)
     manifest = read_manifest(out)
-    for folder in (campaign, library):
+    libraries = folder_list(library)
+    for folder in (campaign, *libraries):
         if folder and not folder.is_dir():
             raise SofError(f"{folder}: there is no such folder. Check the path.")
     changes = _compare("output", out, manifest.outputs)
@@ -49,10 +52,11 @@ def verify_results(out: Path, *, campaign: Path | None = None, library: Path | N
         if not name.endswith(_LITTER_ENDINGS)
     ]
     checked = {"output": len(manifest.outputs), "input": 0, "reference": 0}
-    given = {"campaign": campaign, "library": library}
-    for record in manifest.folders:
+    moved = _moved_libraries(manifest.folders, libraries)
+    for number, record in enumerate(manifest.folders):
+        given = campaign if record.role == "campaign" else moved.get(number)
         role = "input" if record.role in ("campaign", "input") else "reference"
-        changes += _compare(role, given.get(record.role) or _locate(record, out), record.sha256)
+        changes += _compare(role, given or _locate(record, out), record.sha256)
         checked[role] += len(record.sha256)
     return Verification(file_sha256(out / MANIFEST_NAME) or "", checked, changes)
 
@@ -62,6 +66,25 @@ def _results_folder(given: Path) -> Path:
         return given.parent
     is_campaign = not (given / MANIFEST_NAME).exists() and (given / "results" / MANIFEST_NAME).is_file()
     return given / "results" if is_campaign else given
+
+
+def _moved_libraries(records: list[FolderRecord], given: list[Path]) -> dict[int, Path]:
+    """Pair each given folder with the recorded one that it resembles most, so that their order is free."""
+    recorded = {number: record for number, record in enumerate(records) if record.role == "library"}
+
+    def likeness(pair: tuple[int, Path]) -> tuple[int, int]:
+        files, folder = recorded[pair[0]].sha256, pair[1]
+        found = {name: file_sha256(folder / name) for name in files if _exists(folder / name)}
+        return sum(found[name] == files[name] for name in found), len(found)
+
+    paired: dict[int, Path] = {}
+    ranked = sorted(((likeness(pair), pair) for pair in product(recorded, given)), reverse=True)
+    for (_, present), (number, folder) in ranked:
+        # A folder that gave no reference is not in the manifest, and must not stand in for one that did.
+        is_meant = present or len(recorded) == 1
+        if is_meant and number not in paired and folder not in paired.values():
+            paired[number] = folder
+    return paired
 
 
 def _locate(record: FolderRecord, out: Path) -> Path:

@@ -6,6 +6,7 @@ import pytest
 
 from sof.formats.table.csv_out import write_csv
 from sof.processing.results.manifest import write_manifest
+from sof.processing.results.verification import verify_results
 from sof.store.rows import ScanRow
 from sof.store.seal import seal_of
 from sof.store.writer import StoreWriter
@@ -167,3 +168,25 @@ def test_a_manifest_that_cannot_be_used_is_refused(sof, tmp_path, text, cause):
         write(tmp_path / "manifest.json", text)
     outcome = sof("verify", tmp_path)
     assert outcome.code == 2 and cause in outcome.err and outcome.out == ""
+
+
+def test_several_library_folders_are_found_again_in_any_order(tmp_path):
+    folders = [tmp_path / name for name in ("first", "second", "unused")]
+    for folder in folders:
+        folder.mkdir()
+        (folder / "gas.xsc").write_text(folder.name)
+    out = tmp_path / "results"
+    out.mkdir()
+    (out / "fluxes.csv").write_text("1")
+    write_manifest(
+        out, out, {}, {folder / "gas.xsc": None for folder in folders[:2]}, library_folders=folders
+    )
+    second = folders[1].rename(tmp_path / "a")
+    assert [change.change for change in verify_results(out).changes] == ["missing"]
+    assert not verify_results(out, library=[second]).changes
+    first = folders[0].rename(tmp_path / "z")
+    assert not verify_results(out, library=[folders[2], second, first]).changes
+    (second / "gas.xsc").write_text("edited")
+    assert [change.path for change in verify_results(out, library=[second, first]).changes] == [
+        second / "gas.xsc"
+    ]
