@@ -1,13 +1,16 @@
 """From an interferogram to a single-beam spectrum: brightness correction, apodization, phase correction."""
 
+import functools
 import math
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
 
-from sof.arrays import ComplexArray, FloatArray, IntArray
+from sof.arrays import ComplexArray, FloatArray
 from sof.errors import SofError
 from sof.spectroscopy.line_shape import apodization_weights
 from sof.spectroscopy.spectrum import Spectrum
@@ -17,6 +20,7 @@ PhaseCorrection = Literal["mertz", "power"]
 _USUAL_APODIZATION = "norton-beer-medium"
 _OPD_TIMES_RESOLUTION = 0.9
 _BRIGHTNESS_CUTOFF_CM1 = 300.0
+_THINNED_CUTOFF = 0.16  # cycles a point of the thinned scan
 _DARKEST_FRACTION = 0.1
 _WEAKEST_BURST_OVER_NOISE = 8.0
 _FEWEST_POINTS_A_SIDE = 16
@@ -43,25 +47,40 @@ class Interferogram:
     start: datetime | None = None
     duration_s: float | None = None
     comment: str = ""
+    detectors: int = 1
 
 
-def to_spectrum(interferogram: Interferogram) -> Spectrum:
-    """Return the mean spectrum of the scans, in signal per cm-1, or refuse a scan that cannot give one."""
+@dataclass(frozen=True, eq=False)
+class _Scan:
+    """The modulation with its longer side last, and the place of its centre burst."""
+
+    modulation: FloatArray
+    centre: int
+    brightness_swing: float | None
+
+
+def to_spectrum(interferogram: Interferogram, wanted_cm1: tuple[float, float] | None = None) -> Spectrum:
+    """Return the mean spectrum of the scans, in signal per cm-1, or refuse a scan that cannot give one.
+
+    `wanted_cm1` asks for just that range, on the fewest points that lose nothing. Zero filling only
+    interpolates, and is most of the cost.
+    """
     step_cm = interferogram.step_cm
     if not 1e-6 < step_cm < 1:
         raise SofError(f"the interferogram's points cannot be {step_cm:g} cm apart. The header is damaged.")
     scans = [_centred(scan, step_cm) for scan in interferogram.scans]
-    reach = _reach(interferogram, min(len(scan) - 1 - centre for scan, centre in scans))
-    size = min(max(interferogram.zero_filling, 2), 16) * 2 ** math.ceil(math.log2(reach))
+    reach = _reach(interferogram, min(len(scan.modulation) - 1 - scan.centre for scan in scans))
+    zero_filling = 2 if wanted_cm1 else min(max(interferogram.zero_filling, 2), 16)
+    size = zero_filling * 2 ** math.ceil(math.log2(reach))
     if size > _LARGEST_TRANSFORM:
         raise SofError(f"the transform needs over {_LARGEST_TRANSFORM:,} points. Use less zero filling.")
     wavenumber_cm1, bins = _axis(interferogram, size)
+    kept = _points_spanning(wavenumber_cm1, wanted_cm1)
     apodization = interferogram.apodization or _USUAL_APODIZATION
-    spectra = [
-        _transform(scan, centre, reach, size, bins, apodization, interferogram) for scan, centre in scans
-    ]
+    spectra = [_transform(scan, reach, size, bins, kept, apodization, interferogram) for scan in scans]
+    swings = [scan.brightness_swing for scan in scans if scan.brightness_swing is not None]
     return Spectrum(
-        wavenumber_cm1,
+        wavenumber_cm1[kept].copy(),
         2 * step_cm * np.mean(spectra, axis=0),
         kind="single-beam",
         start=interferogram.start,
@@ -69,48 +88,68 @@ def to_spectrum(interferogram: Interferogram) -> Spectrum:
         resolution_cm1=interferogram.resolution_cm1 or _OPD_TIMES_RESOLUTION / (reach * step_cm),
         apodization=apodization,
         comment=interferogram.comment,
+        detectors=interferogram.detectors,
+        burst_height=float(np.mean([_burst_height(scan) for scan in scans])),
+        brightness_swing=max(swings, default=None),
     )
 
 
-def remove_brightness(scan: FloatArray, step_cm: float) -> FloatArray:
-    """Return the modulated part of a scan.
+def _without_brightness(scan: FloatArray, step_cm: float) -> tuple[FloatArray, float | None]:
+    """Return the modulated part of a scan, and how far its brightness swung if it shows that.
 
     A DC-coupled detector also records the source's brightness, as a level that a passing cloud moves.
     Dividing by that level undoes what the cloud would do to the line shapes.
     """
     level = _slow_part(scan, step_cm)
     modulation = scan - level
-    burst = int(np.argmax(np.abs(modulation)))
+    burst = _furthest_from_zero(modulation)
     if abs(level[burst]) <= 0.5 * abs(modulation[burst]):  # light cannot swing further than its own level
-        return scan - scan.mean()
-    brightness = level * np.sign(level[burst])
-    if not brightness.min() > _DARKEST_FRACTION * brightness.max():
+        return scan - scan.mean(), None
+    darkest, brightest = np.sort(np.sign(level[burst]) * np.array([level.min(), level.max()]))
+    if not darkest > _DARKEST_FRACTION * brightest:
         raise SofError(
             f"the light fell below {_DARKEST_FRACTION:.0%} during the scan, so part of the interferogram "
             "is lost. Leave it out."
         )
-    return modulation * (brightness.mean() / brightness)
+    mean = level.mean()
+    modulation /= level
+    modulation *= mean
+    return modulation, float((brightest - darkest) / abs(mean))
 
 
 def _slow_part(scan: FloatArray, step_cm: float) -> FloatArray:
+    """Filter a thinned copy of the scan. A cubic spline thins it without aliases, and fills it in again."""
     cutoff = min(_BRIGHTNESS_CUTOFF_CM1 * step_cm, 0.05)  # cycles a point
     margin = min(len(scan) - 1, math.ceil(4 / cutoff))
-    size = 2 ** math.ceil(math.log2(len(scan) + 2 * margin))
-    transform = np.fft.rfft(np.pad(scan, (margin, size - len(scan) - margin), mode="reflect"))
-    kept = math.ceil(cutoff * size)
-    taper = np.cos(np.pi / 2 * np.clip(2 * np.arange(kept) / kept - 1, 0, 1)) ** 2
-    return np.fft.irfft(transform[:kept] * taper, size)[margin : margin + len(scan)]
+    stride = max(1, min(int(_THINNED_CUTOFF / cutoff), margin // 4))
+    knots = fft.next_fast_len(math.ceil((len(scan) + 2 * margin) / stride), real=True)
+    padded = np.pad(scan, (margin, knots * stride - len(scan) - margin), mode="reflect")
+    spline = functools.reduce(np.convolve, [np.full(stride, 1 / stride)] * 4)
+    pieces = np.pad(spline, (0, 3)).reshape(4, stride)
+    shares = pieces @ padded.reshape(knots, stride).T
+    thinned = np.sum([np.roll(share, -piece) for piece, share in enumerate(shares)], axis=0)
+
+    frequency = np.arange(math.ceil(cutoff * knots * stride)) / (knots * stride)
+    taper = np.cos(np.pi / 2 * np.clip(2 * frequency / cutoff - 1, 0, 1)) ** 2
+    spline_loss = (np.sinc(frequency * stride) / np.sinc(frequency)) ** 8
+    slow = fft.irfft(fft.rfft(thinned)[: len(frequency)] * (stride * taper / spline_loss), knots)
+    filled = np.column_stack([np.roll(slow, piece) for piece in range(4)]) @ pieces
+    return filled.ravel()[margin : margin + len(scan)]
 
 
-def _centred(scan: FloatArray, step_cm: float) -> tuple[FloatArray, int]:
-    """Return the modulation with its longer side last, and the place of its centre burst."""
-    if len(scan) <= 2 * _FEWEST_POINTS_A_SIDE or not (np.abs(scan) < 1e38).all():
+def _furthest_from_zero(values: FloatArray) -> int:
+    highest, lowest = int(values.argmax()), int(values.argmin())
+    return highest if values[highest] >= -values[lowest] else lowest
+
+
+def _centred(scan: FloatArray, step_cm: float) -> _Scan:
+    if len(scan) <= 2 * _FEWEST_POINTS_A_SIDE or not (scan.min() > -1e30 and scan.max() < 1e30):
         raise SofError("the interferogram is too short, or holds values that are no numbers. Copy it again.")
-    modulation = remove_brightness(scan.astype(np.float64), step_cm)
-    size = np.abs(modulation)
-    centre = int(np.argmax(size))
-    noise = max(1.5 * np.median(size[:: max(1, len(size) // 4096)]), 1e-9 * abs(float(scan[centre])))
-    if not size[centre] > _WEAKEST_BURST_OVER_NOISE * noise:
+    modulation, swing = _without_brightness(np.asarray(scan, np.float64), step_cm)
+    centre = _furthest_from_zero(modulation)
+    typical = np.median(np.abs(modulation[:: max(1, len(scan) // 4096)]))
+    noise = max(1.5 * typical, 1e-9 * abs(float(scan[centre])))
+    if not abs(modulation[centre]) > _WEAKEST_BURST_OVER_NOISE * noise:
         raise SofError("the interferogram has no centre burst: no light reached the detector. Leave it out.")
     if np.count_nonzero(scan[max(0, centre - 64) : centre + 64] == scan[centre]) > 2:
         raise SofError("the interferogram's centre burst is clipped. Lower the gain, or dim the beam.")
@@ -120,7 +159,14 @@ def _centred(scan: FloatArray, step_cm: float) -> tuple[FloatArray, int]:
         raise SofError(
             "the centre burst is at the end of the interferogram, so it has no phase. Leave it out."
         )
-    return modulation, centre
+    return _Scan(modulation, centre, swing)
+
+
+def _burst_height(scan: _Scan) -> float:
+    """Return the top of the burst's envelope. The highest point depends on where the samples happen to fall."""
+    side = min(scan.centre, 64)
+    burst = fft.rfft(scan.modulation[scan.centre - side : scan.centre + side])
+    return float(np.abs(fft.ifft(burst[1:], 8 * side, norm="forward")).max() / side)
 
 
 def _reach(interferogram: Interferogram, available: int) -> float:
@@ -150,39 +196,56 @@ def _axis(interferogram: Interferogram, size: int) -> tuple[FloatArray, slice]:
     return wavenumber_cm1, slice(first, end)
 
 
+def _points_spanning(wavenumber_cm1: FloatArray, wanted_cm1: tuple[float, float] | None) -> slice:
+    """A range that the detector lacks gives all that it has, so that a message can name that."""
+    if wanted_cm1 is None:
+        return slice(None)
+    first, last = np.searchsorted(wavenumber_cm1, wanted_cm1).tolist()
+    return slice(max(first - 1, 0), last + 1) if last > first else slice(None)
+
+
 def _transform(
-    scan: FloatArray,
-    centre: int,
+    scan: _Scan,
     reach: float,
     size: int,
     bins: slice,
+    kept: slice,
     apodization: str,
     interferogram: Interferogram,
 ) -> FloatArray:
-    offset = np.arange(-min(centre, int(reach)), min(len(scan) - centre, int(reach) + 1))
-    part = scan[centre + offset[0] : centre + offset[-1] + 1]
+    modulation, centre = scan.modulation, scan.centre
+    before, after = min(centre, int(reach)), min(len(modulation) - 1 - centre, int(reach))
+    weights = _window(apodization, reach)[int(reach) - before : int(reach) + after + 1]
+    part = modulation[centre - before : centre + after + 1] * weights
     is_double_sided = centre >= 0.98 * reach
     if is_double_sided and interferogram.phase_correction == "power":
-        return np.abs(
-            _about_centre(part * apodization_weights(apodization, offset / reach), offset, size)[bins]
-        )
+        return np.abs(_about_centre(part, before, size)[bins][kept])
     phase_reach = _OPD_TIMES_RESOLUTION / interferogram.phase_resolution_cm1 / interferogram.step_cm
-    phase_reach = int(min(centre, reach, max(phase_reach, _FEWEST_POINTS_A_SIDE)))
-    near = np.abs(offset) <= phase_reach
-    smooth = _about_centre(
-        part[near] * np.cos(np.pi / 2 * offset[near] / phase_reach) ** 2, offset[near], size
-    )[bins]
-    weights = apodization_weights(apodization, offset / reach)
+    phase_reach = int(min(before, after, max(phase_reach, _FEWEST_POINTS_A_SIDE)))
+    near = modulation[centre - phase_reach : centre + phase_reach + 1] * _phase_window(phase_reach)
+    # Single precision is ample for a phase, and twice as fast.
+    smooth = _about_centre((near / abs(modulation[centre])).astype(np.float32), phase_reach, size)[bins]
     if not is_double_sided:  # Mertz's ramp counts once what was measured on both sides
-        weights *= np.clip(1 + (offset - _true_centre(smooth, size, bins)) / centre, 0, 2)
-    sharp = _about_centre(part * weights, offset, size)[bins]
-    return (sharp.real * smooth.real + sharp.imag * smooth.imag) / np.maximum(np.abs(smooth), 1e-300)
+        part *= np.clip(1 + (np.arange(-before, after + 1) - _true_centre(smooth, size, bins)) / centre, 0, 2)
+    sharp, phase = _about_centre(part, before, size)[bins][kept], smooth[kept].astype(np.complex128)
+    return (sharp.real * phase.real + sharp.imag * phase.imag) / np.maximum(np.abs(phase), 1e-300)
 
 
-def _about_centre(values: FloatArray, offset: IntArray, size: int) -> ComplexArray:
-    wrapped = np.zeros(size)
-    wrapped[offset] = values
-    return np.fft.rfft(wrapped)
+@functools.lru_cache(maxsize=2)
+def _window(apodization: str, reach: float) -> FloatArray:
+    return apodization_weights(apodization, np.arange(-int(reach), int(reach) + 1) / reach)
+
+
+@functools.lru_cache(maxsize=2)
+def _phase_window(reach: int) -> FloatArray:
+    return np.cos(np.pi / 2 * np.arange(-reach, reach + 1) / reach) ** 2
+
+
+def _about_centre(values: NDArray[np.floating], centre: int, size: int) -> ComplexArray:
+    wrapped = np.zeros(size, values.dtype)
+    wrapped[size - centre :] = values[:centre]
+    wrapped[: len(values) - centre] = values[centre:]
+    return fft.rfft(wrapped)
 
 
 def _true_centre(smooth: ComplexArray, size: int, bins: slice) -> float:

@@ -20,7 +20,9 @@ PRACTICE_MARK = "sof simulated practice"
 class Spectrum:
     """Values on an ascending wavenumber axis, with whatever the file's header states.
 
-    Absorbance is base 10. `start` has no zone where the file names none.
+    Absorbance is base 10. `start` has no zone where the file names none. `detectors` counts those that
+    can be read from the same measurement. Only a transformed interferogram has a `burst_height`, and only a
+    DC-coupled one a `brightness_swing`: the range of its level over its mean, which has been divided out.
     """
 
     wavenumber_cm1: FloatArray
@@ -31,6 +33,17 @@ class Spectrum:
     resolution_cm1: float | None = None
     apodization: str | None = None
     comment: str = ""
+    detectors: int = 1
+    burst_height: float | None = None
+    brightness_swing: float | None = None
+
+    @property
+    def interferogram_strength(self) -> float:
+        """The height of the centre burst, which is also the area under a whole single-beam spectrum."""
+        if self.burst_height is not None:
+            return self.burst_height
+        axis = self.wavenumber_cm1
+        return float(self.value.sum() * (axis[-1] - axis[0]) / (len(axis) - 1))
 
 
 @dataclass(frozen=True)

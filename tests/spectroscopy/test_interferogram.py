@@ -63,6 +63,29 @@ def test_a_passing_cloud_leaves_the_line_depth_alone(polarity):
     assert error(polarity * clear * cloud) > 0.1  # without the DC level there is nothing to correct with
 
 
+def test_the_swing_of_the_brightness_is_measured_only_where_the_scan_shows_it():
+    clear = scan()
+    fading = np.linspace(1.1, 0.9, len(clear))
+    swings = [
+        to_spectrum(Interferogram((one,), STEP_CM)).brightness_swing
+        for one in ((clear + 1500) * fading, clear)
+    ]
+    assert swings == [pytest.approx(0.2, abs=0.002), None]
+
+
+@pytest.mark.parametrize(("before", "folding_low_cm1"), [(SIDE, 0.0), (400, 0.0), (SIDE, 4000.0)])
+def test_a_wanted_range_has_the_whole_spectrums_values(before, folding_low_cm1):
+    scans = (scan(before, shift_cm1=folding_low_cm1),)
+    stored = Interferogram(scans, STEP_CM, 2.0, zero_filling=8, folding_low_cm1=folding_low_cm1)
+    low, high = folding_low_cm1 + 2050, folding_low_cm1 + 2150
+    whole, part = to_spectrum(stored), to_spectrum(stored, (low, high))
+    assert low - 1 < part.wavenumber_cm1[0] <= low and high <= part.wavenumber_cm1[-1] < high + 1
+    assert part.value == pytest.approx(
+        np.interp(part.wavenumber_cm1, whole.wavenumber_cm1, whole.value), abs=1e-6
+    )
+    assert len(to_spectrum(stored, (20000, 21000)).value) > 4000
+
+
 def test_apodization_widens_a_narrow_line_by_the_published_amount():
     opd_cm = np.arange(-SIDE, SIDE + 1) * STEP_CM
     line = scan(after=SIDE, phase_rad=0) + np.cos(2 * np.pi * 3800 * opd_cm)
@@ -104,5 +127,7 @@ def test_a_simulated_opus_file_comes_back(tmp_path, as_interferogram):
     (tmp_path / "a.0").write_bytes(opus_bytes(written, as_interferogram=as_interferogram))
     read = read_spectrum(tmp_path / "a.0")
     assert np.abs(read.value - true_spectrum(read.wavenumber_cm1)).max() < 1e-4
+    assert read.interferogram_strength == pytest.approx(300 * np.sqrt(2 * np.pi), rel=0.01)
+    read = replace(read, burst_height=None)
     assert vars(replace(read, wavenumber_cm1=0, value=0)) == vars(replace(written, wavenumber_cm1=0, value=0))
     assert read_opus(tmp_path / "a.0").all_data_keys == ["igsm" if as_interferogram else "sm"]

@@ -17,16 +17,33 @@ def read_spectrum(path: Path, *, index: int = 0, from_interferogram: bool = Fals
     return parse_spectrum(read_limited(path), str(path), index=index, from_interferogram=from_interferogram)
 
 
-def parse_spectrum(raw: bytes, name: str, *, index: int = 0, from_interferogram: bool = False) -> Spectrum:
-    """Return the stored spectrum, or the transformed interferogram if asked or if there is nothing else."""
-    return _as_spectrum(_reader(raw, name).parse(raw, name, index, from_interferogram), name)
+def parse_spectrum(
+    raw: bytes,
+    name: str,
+    *,
+    index: int = 0,
+    from_interferogram: bool = False,
+    wanted_cm1: tuple[float, float] | None = None,
+) -> Spectrum:
+    """Return the stored spectrum, or the transformed interferogram if asked or if there is nothing else.
+
+    An interferogram is transformed only over `wanted_cm1`. A stored spectrum comes whole.
+    """
+    return _as_spectrum(parse_stored(raw, name, index, from_interferogram), name, wanted_cm1)
 
 
-def _as_spectrum(stored: Spectrum | Interferogram, name: str) -> Spectrum:
+def parse_stored(raw: bytes, name: str, index: int, from_interferogram: bool) -> Spectrum | Interferogram:
+    """Return what the file holds, untransformed: enough for its time, its duration and its comment."""
+    return _reader(raw, name).parse(raw, name, index, from_interferogram)
+
+
+def _as_spectrum(
+    stored: Spectrum | Interferogram, name: str, wanted_cm1: tuple[float, float] | None = None
+) -> Spectrum:
     if not isinstance(stored, Interferogram):
         return stored
     try:
-        return to_spectrum(stored)
+        return to_spectrum(stored, wanted_cm1)
     except SofError as error:
         raise SofError(f"{name}: {error}") from None
 

@@ -1,6 +1,6 @@
 """One spectrum of a campaign, wherever it is kept: known by name and time, read only when needed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Protocol
 
@@ -9,17 +9,42 @@ from sof.formats.spectra import parse_spectrum
 from sof.spectroscopy.spectrum import Spectrum
 
 
+@dataclass(frozen=True, slots=True)
+class Wanted:
+    """The part of a measurement to decode. `detector` counts from 0, up to `Spectrum.detectors`.
+
+    An interferogram is transformed only over `range_cm1`. A stored spectrum comes whole.
+    """
+
+    detector: int = 0
+    range_cm1: tuple[float, float] | None = None
+
+
+WHOLE = Wanted()
+
+
+def decode_wanted(
+    raw: bytes, name: str, index: int | None, from_interferogram: bool, wanted: Wanted
+) -> Spectrum:
+    """An `index` is the user's choice, or a place in a series, and then the file offers no other detector."""
+    chosen = wanted.detector if index is None else index
+    spectrum = parse_spectrum(
+        raw, name, index=chosen, from_interferogram=from_interferogram, wanted_cm1=wanted.range_cm1
+    )
+    return spectrum if index is None or spectrum.detectors == 1 else replace(spectrum, detectors=1)
+
+
 class SpectrumSource(Protocol):
     """Small and picklable, so that it can go to another process or machine."""
 
     def raw(self) -> bytes:
         """Return the stored bytes, which identify the spectrum. Raises SofError if they are missing."""
 
-    def decode(self, raw: bytes) -> Spectrum:
+    def decode(self, raw: bytes, wanted: Wanted = WHOLE) -> Spectrum:
         """Return the spectrum that `raw` holds. Raises SofError if it is unreadable."""
 
     def recipe(self) -> str:
-        """Return all that `decode` depends on besides the bytes, so that a change in it is noticed."""
+        """Return all that `decode` depends on besides its arguments, so that a change in it is noticed."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,16 +61,14 @@ class SpectrumEntry:
 @dataclass(frozen=True, slots=True)
 class SpectrumFile:
     path: Path
-    index: int = 0
+    index: int | None = None
     from_interferogram: bool = False
 
     def raw(self) -> bytes:
         return read_limited(self.path)
 
-    def decode(self, raw: bytes) -> Spectrum:
-        return parse_spectrum(
-            raw, self.path.name, index=self.index, from_interferogram=self.from_interferogram
-        )
+    def decode(self, raw: bytes, wanted: Wanted = WHOLE) -> Spectrum:
+        return decode_wanted(raw, self.path.name, self.index, self.from_interferogram, wanted)
 
     def recipe(self) -> str:
         return f"file {self.index} {self.from_interferogram}"

@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta, timezone
 
 from sof.errors import SofError
@@ -46,6 +46,7 @@ class _Entry:
     settings: Parameters
     spectrum: Array | None
     interferogram: Array | None = None
+    detectors: int = 1
 
 
 def recognises(raw: bytes) -> bool:
@@ -67,10 +68,10 @@ def parse(raw: bytes, name: str, index: int, from_interferogram: bool) -> Spectr
     checks.check_index(name, index, len(entries))
     entry = entries[index]
     if entry.spectrum and not from_interferogram:
-        return _spectrum(entry.spectrum, entry.settings, name)
+        return replace(_spectrum(entry.spectrum, entry.settings, name), detectors=entry.detectors)
     if entry.interferogram is None:
         raise checks.no_interferogram(name)
-    return _interferogram(entry.interferogram, entry.settings, name)
+    return replace(_interferogram(entry.interferogram, entry.settings, name), detectors=entry.detectors)
 
 
 def _entries(file: OpusFile, name: str) -> list[_Entry]:
@@ -85,6 +86,7 @@ def _entries(file: OpusFile, name: str) -> list[_Entry]:
                 settings,
                 found.get((channel, SINGLE_BEAM)),
                 found.get((channel, INTERFEROGRAM)),
+                len(channels),
             )
             for channel in channels
         ]

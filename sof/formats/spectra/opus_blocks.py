@@ -57,11 +57,9 @@ class Array:
         if spare < 0:
             raise checks.damaged(name, f"a block claims {points:,} points and holds {len(self.data) // 4:,}")
         kind = "<i4" if self.status.number("DPF") == 2 else "<f4"
+        stored = np.frombuffer(self.data, kind, points, spare if self.is_compact else 0)
         with np.errstate(invalid="ignore"):
-            stored = np.frombuffer(self.data, kind, points, spare if self.is_compact else 0).astype(
-                np.float64
-            )
-            return stored * self.status.number("CSF", 1.0)
+            return np.multiply(stored, self.status.number("CSF", 1.0), dtype=np.float64)
 
 
 @dataclass(frozen=True)

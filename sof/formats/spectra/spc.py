@@ -71,10 +71,13 @@ def parse(raw: bytes, name: str, index: int, from_interferogram: bool) -> Spectr
     start = header.time
     if start and header.spectra > 1 and header.z_type in _SECONDS_PER_Z_UNIT and 0 <= z_value < 1e6:
         start += timedelta(seconds=z_value * _SECONDS_PER_Z_UNIT[header.z_type])
+    detectors = _detectors(raw, name, header)
     comment = field_text(header.comment)
     if header.y_type == _INTERFEROGRAM:
         step_cm = _path_step_cm(name, header, log)
-        return Interferogram((values,), step_cm, apodization=apodization, start=start, comment=comment)
+        return Interferogram(
+            (values,), step_cm, apodization=apodization, start=start, comment=comment, detectors=detectors
+        )
     if from_interferogram:
         raise checks.no_interferogram(name)
     if header.x_type not in _AXIS_UNITS:
@@ -88,7 +91,16 @@ def parse(raw: bytes, name: str, index: int, from_interferogram: bool) -> Spectr
     else:
         axis, values = checks.on_listed_axis(name, axis, values, unit)
     kind = _KINDS.get(header.y_type, "unknown")
-    return Spectrum(axis, values, kind, start, None, resolution_cm1, apodization, comment)
+    return Spectrum(axis, values, kind, start, None, resolution_cm1, apodization, comment, detectors)
+
+
+def _detectors(raw: bytes, name: str, header: _Header) -> int:
+    """The format has no word for a detector. Two spectra are taken for two unless they differ in time."""
+    if header.spectra != 2:
+        return 1
+    if header.z_type not in _SECONDS_PER_Z_UNIT:
+        return 2
+    return 2 if _subfile(raw, name, header, 0)[2] == _subfile(raw, name, header, 1)[2] else 1
 
 
 def _header(raw: bytes, name: str) -> _Header:
