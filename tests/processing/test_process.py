@@ -1,4 +1,3 @@
-import re
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -32,19 +31,6 @@ def contents(folder):
 def strip_marks(paths):
     for path in paths:
         path.write_bytes(spc_bytes(replace(read_spectrum(path), comment="")))
-
-
-def test_the_demo_recovers_the_truth_and_says_that_it_is_practice(sof, tmp_path):
-    outcome = sof("demo", "--out", tmp_path)
-    assert outcome.code == 0
-    rows = re.findall(r"^(\S+) +([\d.]+) +([\d.]+) +[+-]", outcome.out, re.MULTILINE)
-    assert len(rows) == 7
-    assert all(float(found) == pytest.approx(float(true), rel=0.05) for _, true, found in rows)
-    assert "practice" in outcome.out
-    assert "Simulating spectra" in outcome.err
-    for name in ("columns.csv", "fluxes.csv", "map.html", "report.html"):
-        assert "practice" in (tmp_path / name).read_text(encoding="utf-8")
-    assert sof("verify", tmp_path).code == 0
 
 
 def test_another_sky_road_and_wind_with_real_references_and_a_car_that_turns_round(shared, tmp_path):

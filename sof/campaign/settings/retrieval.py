@@ -37,7 +37,7 @@ class Air(Options):
 
 class RetrievalSettings(Options):
     species: tuple[str, ...] = ()
-    library: str | None = None
+    library: str | tuple[str, ...] | None = None
     instrument: Instrument | None = None
     air: Air | None = None
     windows: tuple[Window, ...] = ()

@@ -37,6 +37,7 @@ class ColumnFields:
             scale = upright if factor is None else upright / np.nan_to_num(factor, nan=1.0)
             fields[f"{species.name}_mg_m2"] = slant_mg_m2 * scale
             fields[f"{species.name}_err_mg_m2"] = result.slant_err_mg_m2[:, index] * scale
+            fields[f"{species.name}_quality"] = fields["quality"]
             if factor is not None:
                 fields[f"{species.name}_correction_factor"] = factor
             if species.is_mixture:

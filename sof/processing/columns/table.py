@@ -14,7 +14,7 @@ from sof.campaign.settings.retrieval import RetrievalSettings
 from sof.errors import SofError
 from sof.formats.spectra.entries import SpectrumEntry
 from sof.library.holdings import ReferenceFile
-from sof.library.library import Library
+from sof.library.library import Folders, Library
 from sof.parallel import cache
 from sof.parallel.workers import Workers
 from sof.processing.columns.calibration import Calibration, load_calibration
@@ -54,8 +54,12 @@ class Columns:
     references: Sequence[ReferenceFile] = ()
     citations: Sequence[str] = ()
     files: dict[Path, str | None] = field(default_factory=dict)
-    library_folder: Path | None = None
+    library_folders: Sequence[Path] = ()
     reused: int = 0
+
+    @property
+    def library_folder(self) -> Path | None:
+        return next(iter(self.library_folders), None)
 
 
 def columns_from_table(campaign: Campaign, table: pd.DataFrame) -> Columns:
@@ -71,7 +75,7 @@ def columns_from_table(campaign: Campaign, table: pd.DataFrame) -> Columns:
 
 def columns_from_spectra(
     measured: Measurements,
-    library_folder: Path | None,
+    library_folders: Folders,
     drift: DriftMode,
     workers: Workers,
     progress: Callable[[int, int], None],
@@ -87,7 +91,7 @@ def columns_from_spectra(
     duration_s = np.array([entry.duration_s for entry in entries])
     time_s = np.array([entry.start_s for entry in entries]) + np.nan_to_num(duration_s) / 2
     sample_name, sample = sample_spectrum(usable)
-    library = choose_library(campaign, library_folder, sample)
+    library = choose_library(campaign, library_folders, sample)
     calibration = load_calibration(campaign, library)
     setup, model_key = _cached_setup(campaign, library, calibration, drift)
     notes = check_sample(campaign, instrument, setup.model, sample_name, sample)
@@ -109,8 +113,9 @@ def columns_from_spectra(
     table = table.join(
         pd.DataFrame(fields | {"reference": retrieved.reference_numbers}, index=table.index[listed])
     )
-    table.loc[~listed, "quality"] = [entry.problem for entry in entries if entry.problem]
-    table["quality"] = _with_gps_gaps(table["quality"], table["latitude"].where(table["time"].notna(), 0))
+    for name in ("quality", *(f"{species}_quality" for species in campaign.settings.species)):
+        table.loc[~listed, name] = [entry.problem for entry in entries if entry.problem]
+        table[name] = _with_gps_gaps(table[name], table["latitude"].where(table["time"].notna(), 0))
 
     unused = [entry for entry in entries if entry.problem]
     files = (
@@ -129,7 +134,7 @@ def columns_from_spectra(
         references=setup.references,
         citations=calibration.citations,
         files=files,
-        library_folder=library.folder,
+        library_folders=library.folders,
         reused=retrieved.reused,
     )
 
