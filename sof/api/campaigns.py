@@ -77,7 +77,7 @@ def process(
     """
     return process_campaign(
         Path(campaign),
-        library=next(iter(library_folders(library)), None),
+        library=library_folders(library),
         out=None if out is None else Path(out),
         drift=drift,
         workers=workers,

@@ -28,8 +28,8 @@ _MOST_POINTS = 50_000_000
 class OpenedLibrary:
     """Reference data, ready to pass as `library` to the other functions."""
 
-    def __init__(self, library: Library, folders: Sequence[Path]) -> None:
-        self._library, self._folders = library, folders
+    def __init__(self, library: Library) -> None:
+        self._library = library
 
     @property
     def gases(self) -> list[str]:
@@ -113,7 +113,7 @@ class CrossSection:
 def library_folders(library: AnyLibrary) -> list[Path]:
     """Return the folders that a `library` argument names. With none, the default applies."""
     if isinstance(library, OpenedLibrary):
-        return list(library._folders)
+        return list(library._library.folders)
     return [Path(library)] if isinstance(library, str | PathLike) else [Path(one) for one in library or ()]
 
 
@@ -142,9 +142,7 @@ def open_library(folder: AnyPath | Sequence[AnyPath] | None = None) -> OpenedLib
     >>> "CO" in library.gases
     True
     """
-    folders = library_folders(folder)
-    opened = libraries.open_library(folders[0] if folders else None)
-    return OpenedLibrary(opened, [one.absolute() for one in folders] or [libraries.user_library_folder()])
+    return OpenedLibrary(libraries.open_library(library_folders(folder)))
 
 
 def cross_section(

@@ -25,8 +25,8 @@ def register(app: typer.Typer) -> None:
     @app.command()
     def process(
         campaign: Path = typer.Argument(..., help="A folder with a campaign.toml."),
-        library: Path | None = typer.Option(
-            None, help="A folder of reference files. Default: your own library."
+        library: list[Path] = typer.Option(
+            [], help="A folder of reference files; may be repeated. Default: your own library."
         ),
         out: Path | None = typer.Option(None, help="Where the results go. Default: CAMPAIGN/results."),
         drift: DriftChoice = typer.Option(

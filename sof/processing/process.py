@@ -1,6 +1,6 @@
 """Processing from end to end: a campaign's files to columns, fluxes, a map and a report."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
@@ -90,7 +90,7 @@ class Results:
 def process_campaign(
     path: Path,
     *,
-    library: Path | None = None,
+    library: Sequence[Path] = (),
     out: Path | None = None,
     drift: DriftMode = "water",
     workers: int = 1,
@@ -117,7 +117,7 @@ def process_campaign(
 
 
 def campaign_columns(
-    measured: Measurements, library: Path | None, drift: DriftMode, workers: Workers, progress: Progress
+    measured: Measurements, library: Sequence[Path], drift: DriftMode, workers: Workers, progress: Progress
 ) -> Columns:
     if measured.columns is not None:
         return columns_from_table(measured.campaign, measured.columns)

@@ -155,11 +155,11 @@ class Scene:
     def campaign_toml(self) -> str:
         """Return the scene's settings, all but where its data come from."""
         template = resources.files("sof.simulation").joinpath(self._TEMPLATE).read_text(encoding="utf-8")
-        folder = self.library.folder
+        folders = [str(folder) for folder in self.library.folders]
         return Template(template).substitute(
             species=json.dumps(list(self.emissions_kg_h)),
-            library=f"library = {json.dumps(str(folder), ensure_ascii=False)}"
-            if folder
+            library=f"library = {json.dumps(folders if folders[1:] else folders[0], ensure_ascii=False)}"
+            if folders
             else '# library = "my-library"',
             resolution_cm1=_LINE_SHAPE.resolution_cm1,
             apodization=_LINE_SHAPE.apodization,
