@@ -4,6 +4,7 @@ import re
 
 from sof.errors import SofError
 from sof.formats.text import decode_text
+from sof.spectroscopy.spectrum import SpectrumKind
 
 _APODIZATION_WORDS = (
     (r"box|^none$", "boxcar"),
@@ -15,6 +16,11 @@ _APODIZATION_WORDS = (
     (r"medium", "norton-beer-medium"),
     (r"strong", "norton-beer-strong"),
 )
+_KIND_WORDS: dict[SpectrumKind, str] = {
+    "absorbance": r"absorbance|base 10|optical density|吸光度|(^|/ )(a|abs)\.?$|[\[(]abs\.?[\])]",
+    "transmittance": r"transmi|透过率|(^|/ )%? ?t ?%?$|[\[(](% ?t|t ?%)[\])]",
+    "single-beam": r"single.?(beam|channel)",
+}
 _NUMBER = re.compile(r"[-+]?(?:\d{1,30}\.?\d{0,30}|\.\d{1,30})(?:[eE][-+]?0*\d{1,2}(?!\d))?", re.ASCII)
 
 
@@ -39,6 +45,12 @@ def apodization_in(text: str) -> str | None:
     """Return the standard name of the apodization that `text` describes, if it describes one."""
     folded = text[:200].casefold().strip()
     return next((name for words, name in _APODIZATION_WORDS if re.search(words, folded)), None)
+
+
+def kind_in(label: str) -> SpectrumKind:
+    """Return the kind of spectrum that a label of its values names."""
+    folded = label[:200].casefold().strip()
+    return next((kind for kind, words in _KIND_WORDS.items() if re.search(words, folded)), "unknown")
 
 
 def first_number(text: str) -> float | None:

@@ -10,10 +10,10 @@ from sof.arrays import FloatArray
 from sof.errors import SofError
 from sof.formats.limits import MAX_NESTING, MAX_SPECTRA_IN_FILE
 from sof.formats.spectra import checks
-from sof.formats.spectra.header_text import apodization_in, first_number, positive_number
+from sof.formats.spectra.header_text import apodization_in, first_number, kind_in, positive_number
 from sof.formats.spectra.jcamp_values import decode_table, plain_numbers
 from sof.formats.text import decode_text
-from sof.spectroscopy.spectrum import Spectrum, SpectrumKind
+from sof.spectroscopy.spectrum import Spectrum
 
 FORMAT = "JCAMP-DX"
 
@@ -23,11 +23,7 @@ _AXIS_UNITS: dict[checks.AxisUnit, str] = {
     "um": r"micro|^um$",
     "nm": r"nano|^nm$",
 }
-_KINDS: dict[SpectrumKind, str] = {
-    "absorbance": r"absorbance|base 10",
-    "transmittance": r"transmi",
-    "single-beam": r"single.?(beam|channel)",
-}
+_DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
 _LONG_DATE = re.compile(
     r"(\d{4})/(\d\d?)/(\d\d?)\s+(\d\d?):(\d\d):(\d\d(?:\.\d+)?)\s*(?:([-+])(\d\d):?(\d\d)?)?"
 )
@@ -43,7 +39,11 @@ class Block:
 
 def recognises(raw: bytes) -> bool:
     head = raw[:4096].replace(b"\0", b"")
-    return bool(re.search(rb"(?im)(?:^|\r)[^#\w]{0,8}##\s*(?:TITLE|JCAMP.?DX)\s*=", head))
+    if not re.search(rb"(?im)(?:^|\r)[^#\w]{0,8}##\s*(?:TITLE|JCAMP.?DX)\s*=", head):
+        return False
+    # Shimadzu puts a few of the format's labels above two plain columns.
+    has_rows = re.search(rb"[\r\n] *\d", head)
+    return not has_rows or bool(re.search(rb"(?i)##\s*(?:JCAMP|XY|END\s*=)", raw.replace(b"\0", b"")))
 
 
 def count(raw: bytes, name: str) -> int:
@@ -104,6 +104,7 @@ def block_spectrum(block: Block, name: str) -> Spectrum:
             "Give the instrument's own file, or export the spectrum."
         )
     unit = _axis_unit(labels, name)
+    block = _with_decimal_points(block)
     if "X++" in labels.get("XYDATA", "").upper().replace(" ", ""):
         points = checks.check_point_count(name, _number(labels, "NPOINTS", name))
         values = _scaled(decode_table(block.table, points, name), labels, "YFACTOR", name)
@@ -111,16 +112,25 @@ def block_spectrum(block: Block, name: str) -> Spectrum:
         axis, values = checks.on_even_axis(name, first, last, values, unit)
     else:
         axis, values = checks.on_listed_axis(name, *_pairs(block, name), unit)
-    value_unit = labels.get("YUNITS", "").casefold()
     return Spectrum(
         axis,
         values,
-        kind=next((kind for kind, words in _KINDS.items() if re.search(words, value_unit)), "unknown"),
+        kind=kind_in(labels.get("YUNITS", "")),
         start=_start(labels),
         resolution_cm1=positive_number(labels.get("RESOLUTION", "")) if unit == "cm-1" else None,
         apodization=apodization_in(labels.get("DATAPROCESSING", "")),
         comment=labels.get("TITLE", ""),
     )
+
+
+def _with_decimal_points(block: Block) -> Block:
+    """The format parts numbers with commas. They are decimal marks only if the header's own are, too."""
+    numbers = (block.labels.get(label, "") for label in ("FIRSTX", "LASTX", "FIRSTY", "XFACTOR", "YFACTOR"))
+    if not any(map(_DECIMAL_COMMA.search, numbers)):
+        return block
+    if any("." in line or re.search(r"\d,\d+,\d|^\d+,\d+$", line) for _, line in block.table):
+        return block
+    return Block(block.labels, [(number, _DECIMAL_COMMA.sub(".", line)) for number, line in block.table])
 
 
 def _axis_unit(labels: dict[str, str], name: str) -> checks.AxisUnit:
@@ -150,6 +160,8 @@ def _scaled(values: FloatArray, labels: dict[str, str], label: str, name: str) -
 def _pairs(block: Block, name: str) -> tuple[FloatArray, FloatArray]:
     numbers = np.array([number for _, line in block.table for number in plain_numbers(line)])
     stated = _number(block.labels, "NPOINTS", name) if "NPOINTS" in block.labels else len(numbers) // 2
+    if len(numbers) == 4 * stated and not any("." in line for _, line in block.table):
+        raise SofError(f"{name}: its table seems to have decimal commas. Export it with decimal points.")
     if len(numbers) != 2 * stated:
         raise checks.damaged(name, f"the table holds {len(numbers):,} numbers for {stated:,.0f} points")
     return (

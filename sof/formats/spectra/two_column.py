@@ -9,8 +9,8 @@ from sof.arrays import FloatArray
 from sof.errors import SofError
 from sof.formats.limits import MAX_SPECTRUM_POINTS
 from sof.formats.spectra import checks
-from sof.formats.spectra.header_text import text_if_any
-from sof.spectroscopy.spectrum import Spectrum, SpectrumKind
+from sof.formats.spectra.header_text import kind_in, text_if_any
+from sof.spectroscopy.spectrum import Spectrum
 
 FORMAT = "text"
 
@@ -25,11 +25,17 @@ _WAVELENGTHS: dict[checks.AxisUnit, str] = {
     "nm": r"(?<![a-z])nm(?![a-z])|nanomet",
     "um": r"(?<![a-z])[uμ]m(?![a-z])|micron|micromet",
 }
-_KINDS: dict[SpectrumKind, str] = {
-    "absorbance": r"absorbance|(^|/ )(a|abs)\.?$",
-    "transmittance": r"transmi|(^|/ )%? ?t ?%?$",
-    "single-beam": r"single.?(beam|channel)",
-}
+# Title rows such as "XUNITS<tab>NANOMETERS", "##YUNITS=%T" and "X axis: wavelength (nm)".
+_X_TITLE, _Y_TITLE = (
+    re.compile(
+        rf'\W*(?P<key>(?:{words})[ _-]?(?:axis[ _-]?)?(?:units?|mode|label)|{alone})"?[:=,;\s](?P<value>.*)'
+    )
+    for words, alone in (
+        ("x|wavelength|horizontal|spectral", "x[ _-]?axis|abscissa"),
+        ("y|vertical|photometric", "y[ _-]?axis|ordinate"),
+    )
+)
+_LEADING_NUMBER = re.compile(r"[\s\"]*([-+]?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)")
 
 
 @dataclass(frozen=True)
@@ -96,18 +102,38 @@ def parse(raw: bytes, name: str, index: int, from_interferogram: bool) -> Spectr
     if len(steps) > 10 and max(steps[0], steps[-1]) > 100 * steps[1:-1].max():
         stray = axis[0] if steps[0] > steps[-1] else axis[-1]
         raise SofError(f"{name}: the row at {stray:g} lies far from all others. Remove it if it is no data.")
-    label = table.names[column] if table.names else ""
-    kind: SpectrumKind = next((kind for kind, words in _KINDS.items() if re.search(words, label)), "unknown")
-    return Spectrum(axis, values, kind, comment=" ".join(table.titles)[:1000])
+    labels = [*table.names[column : column + 1], *(value for _, value in _stated(table, _Y_TITLE))]
+    kinds = (kind for kind in map(kind_in, labels) if kind != "unknown")
+    return Spectrum(axis, values, next(kinds, "unknown"), comment=" ".join(table.titles)[:1000])
+
+
+def _stated(table: _Table, title: re.Pattern[str]) -> list[tuple[str, str]]:
+    found = (title.match(line[:200].casefold()) for line in table.titles)
+    return [(one["key"], value) for one in found if one and (value := one["value"].strip(' \t"=:,;'))]
+
+
+def _unit_in(label: str) -> checks.AxisUnit | None:
+    if _WAVENUMBER.search(label):
+        return "cm-1"
+    return next((unit for unit, words in _WAVELENGTHS.items() if re.search(words, label)), None)
 
 
 def _axis_unit(table: _Table, name: str) -> checks.AxisUnit:
     label = table.names[table.axis_column] if table.names else ""
-    if _WAVENUMBER.search(label):
-        return "cm-1"
-    for unit, words in _WAVELENGTHS.items():
-        if re.search(words, label):
-            return unit
+    titles = _stated(table, _X_TITLE)
+    units = {unit for text in (label, *(value for _, value in titles)) if (unit := _unit_in(text))}
+    if len(units) > 1:
+        raise SofError(
+            f"{name}: its titles give the axis in both {' and '.join(sorted(units))}. Remove the wrong one."
+        )
+    if units:
+        return units.pop()
+    for key, value in titles:
+        if "unit" in key or re.search("wavelength|pixel", value):
+            raise SofError(
+                f'{name}: the title "{key}" gives the axis as "{value[:40]}". '
+                'Export it in wavenumbers, or write "cm-1", "nm" or "um" there if that is its unit.'
+            )
     if "wavelength" in label:
         raise SofError(f'{name}: the column "{label}" has no unit. Add "nm" or "um" to its name.')
     if re.search(r"\b(time|date|lat|latitude|lon|longitude)\b", label.replace("_", " ")):
@@ -144,7 +170,42 @@ def _read_table(raw: bytes, name: str) -> _Table:
             f"{name}, line {first + 1}: commas seem to be both the separator and the decimal mark. "
             "Export it with decimal points, or with tabs or semicolons between the columns."
         )
-    return _Table(titles, _column_names(titles, layout, rows.shape[1]), rows)
+    table = _Table(titles, _column_names(titles, layout, rows.shape[1]), rows)
+    above = [row for row in enumerate(lines[:first], start=1) if row[1].strip(" \t,;")]
+    for rows_above, (number, line) in enumerate(reversed(above[-3:]), start=1):
+        if _continues(table, _unquoted(line, layout), layout, rows_above):
+            raise _damaged_row(name, number, line)
+    return table
+
+
+def _continues(table: _Table, line: str, layout: _Layout, rows_above: int) -> bool:
+    """Tell a damaged first row from a title: what is left of it fits the rows that follow."""
+    axis, values = table.rows[:20, table.axis_column], table.rows[:20, table.value_columns[0]]
+    if len(axis) < 3 or re.match(r"\s*(#(?![A-Z/0]+[!?]|N/A)|[;%!](?!\s*-?\d)|//)", line):
+        return False
+    cells = [cell.strip() for cell in line.split(layout.separator)]
+    step = axis[1] - axis[0]
+    leading = _LEADING_NUMBER.match(cells[min(table.axis_column, len(cells) - 1)])
+    if leading and abs(float(leading[1]) - (axis[0] - rows_above * step)) < 0.4 * abs(step):
+        return True
+    *others, last = [cell for cell in cells if cell] or [""]
+    has_words = any(re.search(r"[^\W\d_]{2}", cell) and not cell.startswith("#") for cell in others)
+    if (
+        rows_above > 1
+        or has_words
+        or len(others) > 1
+        or "." not in last
+        or not (value := layout.numbers(last))
+    ):
+        return False
+    return bool(abs(value[0] - values[0]) <= 5 * np.abs(np.diff(values)).max())
+
+
+def _damaged_row(name: str, number: int, line: str) -> SofError:
+    return SofError(
+        f'{name}, line {number}: "{line.strip()[:60]}" is not a wavenumber and its value. '
+        "The file is cut off or was edited: correct that line, or export it again."
+    )
 
 
 def _check_nothing_is_lost(titles: list[str], body: list[str], layout: _Layout, name: str) -> None:
@@ -198,11 +259,7 @@ def _rows_one_by_one(body: list[str], first: int, layout: _Layout, name: str) ->
         if row is None and not re.match(r"\s*[-+]?\.?\d", line):
             unread = unread or (number, line)
         elif unread or row is None or (rows and len(row) != len(rows[0])):
-            number, line = unread or (number, line)
-            raise SofError(
-                f'{name}, line {number}: "{line.strip()[:60]}" is not a wavenumber and its value. '
-                "The file is cut off or was edited: correct that line, or export it again."
-            )
+            raise _damaged_row(name, *(unread or (number, line)))
         else:
             rows.append(row)
     checks.check_point_count(name, len(rows))
