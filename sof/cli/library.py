@@ -1,6 +1,7 @@
 """sof library: fetch, import and list reference data."""
 
 import json
+import os
 import sys
 from pathlib import Path
 
@@ -28,35 +29,48 @@ def fetch(
     hitran_url: str = typer.Option("https://hitran.org", help="HITRANonline, or a mirror of it."),
     nist_url: str = typer.Option("https://webbook.nist.gov", help="The NIST Chemistry WebBook, or a mirror."),
 ) -> None:
-    """Download HITRAN lines and NIST spectra into your library. What it already has is kept."""
+    """Download HITRAN's lines and measured cross-sections into your library. What it already has is kept.
+
+    HITRAN's cross-sections need your API key, in the environment variable HITRAN_API_KEY.
+    """
     from sof.campaign.load import load_campaign
-    from sof.library.fetch.download import Service
-    from sof.library.fetch.gases import fetch_gases
+    from sof.library.fetch.advice import meanwhile, missing_steps
+    from sof.library.fetch.gases import Sources, fetch_gases
+    from sof.library.fetch.hitran_cross_sections import KEY_VARIABLE
     from sof.library.library import open_library, user_library_folder
     from sof.processing.columns.needs import library_needs
 
     if campaign is None and not gas:
         raise SofError("Say what to fetch: `sof library fetch CAMPAIGN`, or `sof library fetch --gas SO2`.")
     loaded = load_campaign(campaign) if campaign else None
-    needs = library_needs(loaded, gas, open_library(None))
-    services = Service("HITRANonline", hitran_url), Service("the NIST WebBook", nist_url)
+    library = open_library()
+    needs = library_needs(loaded, gas, library)
+    sources = Sources.at(hitran_url, nist_url, os.environ.get(KEY_VARIABLE, ""))
     print(f"Fetching into {user_library_folder()}. A line list can take minutes.", file=sys.stderr)
     results = []
-    for result in fetch_gases(needs.gases, needs.range_cm1, *services):
-        print(f"{result.gas.key}: {result.status}. {result.detail}", flush=True)
+    for result in fetch_gases([*needs.gases, *needs.optional], needs.optional, needs.use, library, sources):
+        if result.gas in needs.gases or result.status != "needs a key":
+            print(f"{result.gas.key}: {result.status}. {result.detail}", flush=True)
         results.append(result)
-    if any(result.status == "fetched" for result in results):
-        print(_CREDIT)
-    if loaded and loaded.settings.library:
-        print(f"{loaded.toml_path} names another library. Remove that line to use this one.")
-    if failed := [result.gas.key for result in results if result.status == "failed"]:
+
+    needed, optional = results[: len(needs.gases)], results[len(needs.gases) :]
+    held = {holding.gas for holding in library.holdings} | {one.gas for one in results if one.has_data}
+    unmet = needs.unmet(held)
+    failed = [result.gas.key for result in needed if result.status == "failed"]
+    paragraphs = [_CREDIT] if any(result.status == "fetched" for result in results) else []
+    paragraphs += missing_steps(needed, optional, needs.use, has_key=sources.cross_sections is not None)
+    if loaded:
+        if loaded.settings.library:
+            paragraphs.append(f"{loaded.toml_path} names another library. Remove that line to use this one.")
+        paragraphs.append(meanwhile(loaded.settings.species, unmet, has_water=library.gas("H2O") in held))
+    print("".join(f"\n{paragraph}\n" for paragraph in paragraphs), end="")
+    if failed:
         raise SofError(
             f"Could not fetch {', '.join(failed)}: see above. Another run asks only for what is missing."
         )
-    if unmet := needs.unmet(open_library(None)):
-        raise SofError(
-            f"There is still no data for {', '.join(unmet)}. Import it with `sof library add FILE`."
-        )
+    # A campaign can start with some of its species. A gas that was asked for by name must arrive.
+    if unmet and (len(unmet) == len(needs.targets) or not set(unmet).isdisjoint(gas)):
+        raise SofError(f"There is still no data for {', '.join(unmet)}. The steps are above.")
 
 
 def add(

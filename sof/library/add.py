@@ -15,7 +15,7 @@ from sof.library.gases import Gas, find_gas, known_gases, new_gas
 from sof.library.holdings import SkippedFile
 from sof.library.identify import gas_in_title
 from sof.library.library import open_library, user_library_folder
-from sof.library.origins import Origin, read_origin, store_with_origin
+from sof.library.origins import Origin, read_origin, write_origin
 from sof.library.scan import files_under, holdings_in
 from sof.library.spans import spans_text
 
@@ -77,6 +77,8 @@ def _add(path: Path, gas: Gas | None, held: dict[str, str]) -> Added:
     if header := hapi_header_path(path):
         with replacing(target.with_suffix(".header")) as temporary:
             temporary.write_bytes(read_limited(header))
-    store_with_origin(target, read_limited(path), origin)
+    write_origin(target, origin)
+    with replacing(target) as temporary:
+        temporary.write_bytes(read_limited(path))
     covers = "; ".join(dict.fromkeys(f"{one.gas.key} at {spans_text(one.spans)} cm-1" for one in holdings))
     return Added("added", f"{path}: {covers}")

@@ -44,9 +44,7 @@ def read_origin(path: Path, sha256: str) -> Origin | None:
     return origin if origin.sha256 == sha256 else None
 
 
-def store_with_origin(path: Path, raw: bytes, origin: Origin) -> None:
-    """The note goes first: alone it is ignored, so an interruption leaves nothing half done."""
+def write_origin(path: Path, origin: Origin) -> None:
+    """Write the note before its file: alone it is ignored, so an interruption leaves nothing half done."""
     with replacing(origin_path(path)) as temporary:
         temporary.write_text(origin.model_dump_json(indent=2) + "\n", encoding="utf-8")
-    with replacing(path) as temporary:
-        temporary.write_bytes(raw)

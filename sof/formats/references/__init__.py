@@ -2,7 +2,13 @@
 
 from sof.errors import SofError
 from sof.formats.limits import MAX_TABLE_ROWS
-from sof.formats.references.line_tables import Rows, is_line_table, read_line_table
+from sof.formats.references.line_tables import (
+    Rows,
+    is_hitran_records,
+    is_line_table,
+    read_hitran_records,
+    read_line_table,
+)
 from sof.formats.references.quantitative import read_nist, table_records
 from sof.formats.references.records import Record
 from sof.formats.references.xsc import is_xsc, read_xsc
@@ -26,6 +32,8 @@ def parse_reference(raw: bytes, name: str, hapi_header: bytes | None = None) -> 
         raise SofError(f"{name} has more than {MAX_TABLE_ROWS:,} lines. Export a narrower range.")
     if not raw.strip():
         raise SofError(f"{name} is empty. Copy or download it again.")
+    if is_hitran_records(raw):
+        return read_hitran_records(raw, name)
     rows = _numbered_lines(raw[:_HEAD_BYTES])
     if rows and is_xsc(rows):
         return read_xsc(_numbered_lines(raw), name)

@@ -1,10 +1,14 @@
 """Line lists: HITRAN records, HAPI tables, tables with HITRAN's column names, and GEISA records."""
 
 import csv
+import io
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
+from itertools import islice
+from typing import BinaryIO
 
 import numpy as np
 
@@ -26,6 +30,8 @@ _GEISA_RECORD = re.compile(r"[ \d]{5}\.\d{6}[ \d]\d\.\d{4}[-EeDd]")
 _GEISA_MISSING_BELOW = -0.9
 _ISOTOPOLOGUE_CODES = {chr(ord("A") + offset): str(11 + offset) for offset in range(26)}
 _USUAL_EXPONENT = 0.75
+_LONGEST_RECORD = 4096
+_ROWS_AT_A_TIME = 4000
 
 Rows = Sequence[tuple[int, str]]
 Column = Sequence[str] | FloatArray
@@ -48,6 +54,29 @@ def read_line_table(rows: Rows, name: str, hapi_header: str | None) -> list[Reco
         body = [row for row in rows[at + 1 :] if row[1].strip(",; \t") and not row[1].startswith("#")]
         return _records("HITRAN table", _named_cells(body, rows[at][1], name), body, name)
     return _records("HAPI table", _hapi_cells(rows, hapi_header or "", name), rows, name)
+
+
+def is_hitran_records(raw: bytes) -> bool:
+    """True for a .par file as HITRAN serves it, which `hitran_tables` can read in pieces."""
+    return raw.isascii() and b"\n" in raw[:_LONGEST_RECORD] and bool(_PAR_RECORD.match(raw[:80].decode()))
+
+
+def read_hitran_records(raw: bytes, name: str) -> list[Record]:
+    return _split("HITRAN lines", np.concatenate(list(hitran_tables(io.BytesIO(raw), name))))
+
+
+def hitran_tables(stream: BinaryIO, name: str) -> Iterator[FloatArray]:
+    """Yield the numbers of .par records, in the order of LineList's fields, a few thousand rows at a time.
+
+    As text, a whole list takes ten times its file's size.
+    """
+    lines = (
+        line.decode("latin-1").rstrip("\r\n\0\x1a")
+        for line in iter(partial(stream.readline, _LONGEST_RECORD), b"")
+    )
+    rows = (row for row in enumerate(lines, start=1) if row[1].strip())
+    while some := list(islice(rows, _ROWS_AT_A_TIME)):
+        yield _table(_fixed_cells(some, _PAR_FIELDS, name), some, name)
 
 
 def _header_row(rows: Rows) -> int | None:
@@ -125,12 +154,20 @@ def _hapi_cells(rows: Rows, header_text: str, name: str) -> Cells:
 
 
 def _records(layout: str, cells: Cells, rows: Rows, name: str) -> list[Record]:
+    return _split(layout, _table(cells, rows, name))
+
+
+def _table(cells: Cells, rows: Rows, name: str) -> FloatArray:
     absent = [column for column in _COLUMNS if column not in cells and column not in _OPTIONAL]
     if absent:
         raise SofError(f"{name} has no column {', '.join(absent)}. Export the lines again with it.")
     table = np.column_stack([_numbers(cells.get(column), column, rows, name) for column in _COLUMNS])
     _fill_missing(table)
     _check_ranges(table, rows, name)
+    return table
+
+
+def _split(layout: str, table: FloatArray) -> list[Record]:
     table = table[~_repeated(table)]
     lines = LineList(table[:, 0].astype(np.int16), table[:, 1].astype(np.int16), *table[:, 2:].T)
     lines = lines.select(np.argsort(lines.wavenumber_cm1, kind="stable"))

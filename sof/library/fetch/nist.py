@@ -1,66 +1,67 @@
-"""What to ask HITRANonline and the NIST Chemistry WebBook, and what a good reply looks like."""
+"""The NIST Chemistry WebBook's quantitative infrared spectra."""
 
 import html
 import re
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 
 from sof.errors import SofError
-from sof.library.fetch.download import Reply, Service
+from sof.formats.limits import read_limited
+from sof.library.fetch.download import BadReply, Reply, Service
+from sof.library.fetch.keeping import check_cross_section, file_stem, keep
 from sof.library.gases import Gas
-from sof.library.spans import Span
-from sof.spectroscopy.partition import quiet_hapi
 
-_RECORD_LENGTH = 160
+_LARGEST_PAGE_BYTES = 2**24
 _CATALOGUE_LINK = re.compile(
     r"ID=([\d-]+)&Type=IR-SPEC&Index=QUANT-IR(?:,|%2C)(\d+)[^<>]{0,99}>\s*(\d+\.?\d*)"
 )
 _JCAMP_LINK = re.compile(r"JCAMP=(C\d+)&Index=(\d+)&Type=IR")
 
 
-def hitran_lines(service: Service, gas: Gas, range_cm1: Span) -> Reply:
-    """Return the records of every isotopologue, asked for as HITRAN's own client HAPI does."""
-    numbers = [entry[0] for (molecule, _), entry in quiet_hapi().ISO.items() if molecule == gas.hitran_id]
-    low, high = range_cm1
-    reply = service.get(f"/lbl/api?iso_ids_list={','.join(map(str, numbers))}&numin={low:g}&numax={high:g}")
-    if not reply.body.strip():
-        raise SofError(f"{service.name} sent no lines for {low:g}-{high:g} cm-1. Try again later.")
-    if len(reply.body.rstrip(b"\r\n").rpartition(b"\n")[2]) < _RECORD_LENGTH:
-        raise SofError(f"The reply of {service.name} is cut off, or is no line list. Try again later.")
-    return reply
-
-
 @dataclass
-class NistCatalogue:
-    """The quantitative infrared database. Its index page links every gas at every resolution."""
+class Nist:
+    """Its index page links every gas at every resolution, and is asked for once."""
 
     service: Service
+    _sharpest: dict[str, str] = field(default_factory=dict, init=False)
+    _index_fault: str = field(default="", init=False)
 
     def has(self, gas: Gas) -> bool:
+        if not (self._sharpest or self._index_fault):
+            try:
+                self._read_index()
+            except SofError as error:
+                self._index_fault = str(error)
+        if self._index_fault:
+            raise SofError(self._index_fault)
         return gas.cas in self._sharpest
 
-    def spectrum(self, gas: Gas) -> Reply:
-        page = self._page(
-            f"/cgi/cbook.cgi?ID={gas.cas}&Type=IR-SPEC&Index=QUANT-IR,{self._sharpest[gas.cas]}"
-        )
-        link = _JCAMP_LINK.search(page)
+    def fetch(self, gas: Gas) -> str:
+        """Store the spectrum of a gas that it `has`, and return its name in the library."""
+        page = f"/cgi/cbook.cgi?ID={gas.cas}&Type=IR-SPEC&Index=QUANT-IR,{self._sharpest[gas.cas]}"
+        link = _JCAMP_LINK.search(self.service.get(page, self._text))
         if link is None:
-            raise SofError(f"The page of {self.service.name} has no link to the spectrum. {_BY_HAND}")
-        return self.service.get(f"/cgi/cbook.cgi?JCAMP={link[1]}&Index={link[2]}&Type=IR")
+            raise SofError(
+                f"The page of {self.service.name} has no link to the spectrum. It may have changed."
+            )
+        name = f"nist/{file_stem(gas)}.jdx"
 
-    @cached_property
-    def _sharpest(self) -> dict[str, str]:
-        """Each CAS number's finest entry. Of equals the first is kept: the one with no apodization."""
-        links = _CATALOGUE_LINK.findall(self._page("/chemistry/quant-ir/"))
+        def accept(reply: Reply) -> None:
+            check_cross_section(reply, gas, self.service)
+            keep(reply.path, name, self.service)
+
+        self.service.get(f"/cgi/cbook.cgi?JCAMP={link[1]}&Index={link[2]}&Type=IR", accept)
+        return name
+
+    def _read_index(self) -> None:
+        """Keep each CAS number's finest entry. Of equals the first is the one with no apodization."""
+        links = _CATALOGUE_LINK.findall(self.service.get("/chemistry/quant-ir/", self._text))
         if not links:
-            raise SofError(f"The index of {self.service.name} lists no spectra. {_BY_HAND}")
-        sharpest: dict[str, str] = {}
+            raise SofError(f"The index of {self.service.name} lists no spectra. It may have changed.")
         for cas, index, _ in sorted(links, key=lambda link: float(link[2])):
-            sharpest.setdefault(cas, index)
-        return sharpest
+            self._sharpest.setdefault(cas, index)
 
-    def _page(self, path: str) -> str:
-        return html.unescape(self.service.get(path).body.decode("utf-8", errors="replace"))
-
-
-_BY_HAND = "The site may have changed: download the JCAMP-DX file and use `sof library add`."
+    def _text(self, reply: Reply) -> str:
+        page = read_limited(reply.path, _LARGEST_PAGE_BYTES).decode("utf-8", errors="replace")
+        if not reply.is_framed and "<html" in page.casefold() and "</html>" not in page.casefold():
+            raise BadReply(f"The page of {self.service.name} is cut off.")
+        return html.unescape(page)
