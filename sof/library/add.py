@@ -9,13 +9,13 @@ from typing import Literal
 from sof.errors import SofError, did_you_mean
 from sof.files import replacing
 from sof.formats.limits import read_limited
-from sof.library.cache import Content, hapi_header_path
 from sof.library.formulas import atoms_in
 from sof.library.gases import Gas, find_gas, known_gases, new_gas
 from sof.library.holdings import SkippedFile
 from sof.library.identify import gas_in_title
 from sof.library.library import open_library, user_library_folder
 from sof.library.origins import Origin, read_origin, write_origin
+from sof.library.parsed import Content, hapi_header_path
 from sof.library.scan import files_under, holdings_in
 from sof.library.spans import spans_text
 

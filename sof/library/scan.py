@@ -9,9 +9,9 @@ from sof.folders import cache_folder
 from sof.formats.references.quantitative import UNSTATED_UNIT
 from sof.formats.references.records import GasLabel
 from sof.library import origins
-from sof.library.cache import CachedRecord, Content, Summary
 from sof.library.holdings import Holding, ReferenceFile, SkippedFile
 from sof.library.identify import has_pnnl_name, identify, temperature_in_name_k
+from sof.library.parsed import CachedRecord, Content, Summary
 
 MAX_LIBRARY_FILES = 20_000
 
@@ -77,7 +77,7 @@ def _walk(folder: Path, skipped: list[SkippedFile]) -> Iterator[Path]:
         reason = f"{error.filename} cannot be read: {error.strerror}. Check its permissions."
         skipped.append(SkippedFile(str(error.filename), reason))
 
-    seen = {(cache_folder() / "references").resolve()}
+    seen = {cache_folder().resolve()} - {folder.resolve()}
     for root, folders, names in os.walk(folder, onerror=unreadable, followlinks=True):
         if Path(root).resolve() in seen:
             folders.clear()
@@ -113,6 +113,6 @@ def _holding(content: Content, part: int, summary: Summary, origin: origins.Orig
         file,
         (asked,) if asked else summary.spans,
         summary.size,
-        CachedRecord(content, part, summary),
+        CachedRecord(content, part),
         complete=asked is not None,
     )

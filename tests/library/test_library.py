@@ -6,7 +6,7 @@ import pytest
 
 from sof.errors import SofError
 from sof.formats.spectra import read_spectrum
-from sof.library import cache
+from sof.library import parsed
 from sof.library.library import open_library
 from sof.spectroscopy.spectrum import Grid
 from tests.library import made_up
@@ -211,7 +211,7 @@ def test_the_cache_is_keyed_by_content_and_lies_outside_the_folder(tmp_path, mon
     moved = shutil.copytree(folder, tmp_path / "moved")
     (moved / "a.xsc").rename(moved / "b.xsc")
     with monkeypatch.context() as patch:
-        patch.delattr(cache, "parse_reference")
+        patch.delattr(parsed, "parse_reference")
         again = pickle.loads(pickle.dumps(open_library(moved)))
         assert (again.fingerprint, round(peak(again, "propane") / 1e-19)) == (first.fingerprint, 7)
     write(folder, {"a.xsc": made_up.xsc(peak=8e-19)})
@@ -226,8 +226,10 @@ def test_a_bad_cache_costs_only_time(tmp_path, monkeypatch, fault):
     folder = write(tmp_path / "library", {"a.xsc": made_up.xsc(peak=6e-19)})
     if fault == "damaged":
         open_library(folder)
-        (cached,) = (tmp_path / "cache").rglob("*.npz")
-        cached.write_bytes(cached.read_bytes()[:500])
+        stored = list((tmp_path / "cache").glob("*/*"))
+        assert stored
+        for cached in stored:
+            cached.write_bytes(cached.read_bytes()[:100])
     else:
         (tmp_path / "cache").write_bytes(b"a file is in the way")
     assert round(peak(open_library(folder), "propane") / 1e-19) == 6

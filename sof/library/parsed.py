@@ -1,31 +1,20 @@
-"""Parsed reference files, kept in the user's cache folder under the hash of their content."""
+"""A reference file is parsed once. Its summaries and its arrays are cached apart, under its content's hash."""
 
 import hashlib
-import json
-import zipfile
-from contextlib import suppress
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from sof import __version__
 from sof.errors import SofError
-from sof.files import replacing
-from sof.folders import cache_folder
 from sof.formats.limits import read_limited
 from sof.formats.references import parse_reference
 from sof.formats.references.records import GasLabel, Record
 from sof.library.line_coverage import line_spans
 from sof.library.spans import Spans
+from sof.parallel import cache
 from sof.spectroscopy.cross_sections import MeasuredCrossSection
 from sof.spectroscopy.lines import LineList
 from sof.spectroscopy.spectrum import Grid
-
-_CACHE_VERSION = 3
-_UNUSABLE_CACHE = (OSError, ValueError, LookupError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile)
 
 
 @dataclass(frozen=True)
@@ -57,31 +46,21 @@ class Content:
         header_sha256 = "" if header is None else hashlib.sha256(header).hexdigest()
         return cls(path, name, hashlib.sha256(read_limited(path)).hexdigest(), header_sha256)
 
-    @property
-    def cache_path(self) -> Path:
-        key = f"{_CACHE_VERSION} {__version__} {self.sha256} {self.header_sha256}"
-        return cache_folder() / "references" / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.npz"
+    def cache_key(self, part: int | None = None) -> str:
+        """Return the key of one record's arrays, or with no `part` that of the summaries."""
+        return cache.cache_key("reference", self.sha256, self.header_sha256, str(part))
 
     def summaries(self) -> list[Summary]:
-        try:
-            with self.cache_path.open("rb") as stream, np.load(stream) as cached:
-                return [_summary_from(entry) for entry in json.loads(cached["summaries"].tobytes())]
-        except _UNUSABLE_CACHE:
-            return [_summary_of(record) for record in self.parse_and_cache()]
+        return cache.load(self.cache_key()) or [_summary_of(record) for record in self.parse_and_cache()]
 
     def parse_and_cache(self) -> list[Record]:
         raw = read_limited(self.path)
         if hashlib.sha256(raw).hexdigest() != self.sha256:
             raise SofError(f"{self.path} changed while it was in use. Run the command again.")
         records = parse_reference(raw, self.name, _hapi_header(self.path))
-        summaries = json.dumps([asdict(_summary_of(record)) for record in records])
-        arrays: dict[str, Any] = {"summaries": np.frombuffer(summaries.encode(), np.uint8)}
         for part, record in enumerate(records):
-            named = vars(record.data).items()
-            arrays |= {f"{part} {name}": value for name, value in named if isinstance(value, np.ndarray)}
-        # A cache that cannot be written costs only time.
-        with suppress(OSError), replacing(self.cache_path) as temporary:
-            np.savez(temporary, **arrays)
+            cache.store(self.cache_key(part), record.data)
+        cache.store(self.cache_key(), [_summary_of(record) for record in records])
         return records
 
 
@@ -91,7 +70,6 @@ class CachedRecord:
 
     content: Content
     part: int
-    summary: Summary
 
     def load(self) -> LineList | MeasuredCrossSection:
         return _load(self)
@@ -109,17 +87,8 @@ def _hapi_header(path: Path) -> bytes | None:
 
 @lru_cache(maxsize=64)
 def _load(record: CachedRecord) -> LineList | MeasuredCrossSection:
-    summary = record.summary
-    try:
-        with record.content.cache_path.open("rb") as stream, np.load(stream) as cached:
-            if summary.grid is None:
-                return LineList(*(cached[f"{record.part} {field.name}"] for field in fields(LineList)))
-            values = cached[f"{record.part} cross_section_cm2"]
-    except _UNUSABLE_CACHE:
-        return record.content.parse_and_cache()[record.part].data
-    return MeasuredCrossSection(
-        summary.grid, values, summary.temperature_k, summary.pressure_hpa, summary.resolution_cm1
-    )
+    data: LineList | MeasuredCrossSection | None = cache.load(record.content.cache_key(record.part))
+    return record.content.parse_and_cache()[record.part].data if data is None else data
 
 
 def _summary_of(record: Record) -> Summary:
@@ -130,12 +99,3 @@ def _summary_of(record: Record) -> Summary:
         record.format, record.label, ((data.grid.start_cm1, data.grid.end_cm1),), data.grid.size, data.grid,
         data.temperature_k, data.pressure_hpa, data.resolution_cm1,
     )  # fmt: skip
-
-
-def _summary_from(entry: dict[str, Any]) -> Summary:
-    nested: dict[str, Any] = {
-        "label": GasLabel(**entry["label"]),
-        "spans": tuple((low, high) for low, high in entry["spans"]),
-        "grid": entry["grid"] and Grid(**entry["grid"]),
-    }
-    return Summary(**(entry | nested))
