@@ -23,7 +23,12 @@ def write_results(
         write_outputs(content, staging)
         references = {file.path: file.sha256 for file in columns.references if file.path}
         write_manifest(
-            staging, out, inputs, references, library_folder=columns.library_folder, practice=columns.practice
+            staging,
+            out,
+            inputs,
+            references,
+            library_folders=columns.library_folders,
+            practice=columns.practice,
         )
     return content
 
