@@ -35,7 +35,7 @@ _X_TITLE, _Y_TITLE = (
         ("y|vertical|photometric", "y[ _-]?axis|ordinate"),
     )
 )
-_LEADING_NUMBER = re.compile(r"[\s\"]*([-+]?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)")
+_NUMBER = re.compile(r"\d+(?:\.\d+)?(?:[eE][-+]?\d+)?")
 
 
 @dataclass(frozen=True)
@@ -185,8 +185,8 @@ def _continues(table: _Table, line: str, layout: _Layout, rows_above: int) -> bo
         return False
     cells = [cell.strip() for cell in line.split(layout.separator)]
     step = axis[1] - axis[0]
-    leading = _LEADING_NUMBER.match(cells[min(table.axis_column, len(cells) - 1)])
-    if leading and abs(float(leading[1]) - (axis[0] - rows_above * step)) < 0.4 * abs(step):
+    position = _NUMBER.search(cells[min(table.axis_column, len(cells) - 1)])
+    if position and abs(float(position[0]) - (axis[0] - rows_above * step)) < 0.4 * abs(step):
         return True
     *others, last = [cell for cell in cells if cell] or [""]
     has_words = any(re.search(r"[^\W\d_]{2}", cell) and not cell.startswith("#") for cell in others)

@@ -42,7 +42,9 @@ def test_an_axis_in_doubt_is_asked_about(titles):
         read(titles, *lines())
 
 
-@pytest.mark.parametrize("first", ["2500.25,", ",0.50000", "#VALUE!,0.50000", "2500.25,n/a", "25O0.25,0.5"])
+@pytest.mark.parametrize(
+    "first", ["2500.25,", ",0.50000", "#VALUE!,0.50000", "2500.25,n/a", "about 2500.25,0.5", "25O0.25,0.5"]
+)
 def test_a_damaged_first_row_is_named(first):
     with pytest.raises(SofError, match="line 2:"):
         read("wavenumber,value", first, *lines()[1:])
