@@ -270,6 +270,17 @@ def test_a_wrong_key_is_no_worse_than_none(fresh, fetch, server, monkeypatch, ke
     assert sum(path.startswith("/api/") for path in server.requests) <= 1
 
 
+def test_real_files_pass_the_checks(shared, fetch, server, with_key):
+    served = {
+        "/lbl/api": "lines/CO.par", "/data/xsec/": "cross_sections/C3H8_298K.xsc",
+        "JCAMP": "cross_sections/n-butane.jdx",
+    }  # fmt: skip
+    server.faults = {piece: (shared / "reference" / name).read_bytes() for piece, name in served.items()}
+    outcome = fetch("--gas", "CO", "--gas", "propane", "--gas", "butane")
+    assert outcome.code == 0, outcome.out
+    assert {one.gas.key for one in open_library().holdings} == {"CO", "propane", "butane"}
+
+
 def test_propene_arrives_without_the_list_of_molecules(fetch, server, with_key):
     server.faults = {"/molecules": 500}
     assert fetch("--gas", "propene").code == 0

@@ -67,7 +67,8 @@ def _end_is_confirmed(outline: _Outline, service: Service, gas: Gas, range_cm1: 
 def _outline(reply: Reply, service: Service, gas: Gas) -> _Outline:
     name = f"The reply of {service.name}"
     molecules: set[int] = set()
-    lowest_cm1, last_cm1, is_in_order = math.inf, np.empty(0), True
+    lowest_cm1, is_in_order = math.inf, True
+    last_cm1: FloatArray = np.empty(0)
     with reply.path.open("rb") as stream:
         stream.seek(max(reply.path.stat().st_size - 4 * _RECORD_LENGTH, 0))
         ending = stream.read().rstrip(b"\r\n")
