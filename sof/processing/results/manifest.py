@@ -75,7 +75,6 @@ def write_manifest(
     references: Mapping[Path, str | None],
     *,
     campaign_folder: Path | None = None,
-    library_folder: Path | None = None,
     library_folders: Sequence[Path] = (),
     practice: bool = False,
 ) -> None:
@@ -92,9 +91,7 @@ def write_manifest(
         for folder, is_home, files in _by_folder(inputs, [campaign_folder] if campaign_folder else [])
     ] + [
         _record("library" if is_home else "reference", folder, files, results)
-        for folder, is_home, files in _by_folder(
-            references, [library_folder] if library_folder else library_folders
-        )
+        for folder, is_home, files in _by_folder(references, library_folders)
     ]
     outputs = {name: file_sha256(out / name) for name in output_names(out)}
     manifest = Manifest(

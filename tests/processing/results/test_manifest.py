@@ -25,7 +25,7 @@ def finish_run(root, inputs):
     write(root / "staging/fluxes.csv", "flux")
     references = {root / REFERENCE: None}
     write_manifest(
-        root / "staging", root / "site/results", inputs, references, library_folder=root / "library"
+        root / "staging", root / "site/results", inputs, references, library_folders=[root / "library"]
     )
     (root / "staging").rename(root / "site/results")
 
