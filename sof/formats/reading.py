@@ -1,5 +1,6 @@
 """What every reader of users' files shares: its options, its notes, and how it asks for a setting."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date as Date
 from typing import Annotated, Any, ClassVar, Literal
@@ -62,6 +63,15 @@ class Notes:
     def attach(self, frame: pd.DataFrame) -> pd.DataFrame:
         frame.attrs = {"read_as": self.read_as, "warnings": self.warnings}
         return frame
+
+
+@dataclass(frozen=True)
+class InputRead:
+    """How one input was read, in plain words. `role` is what it is for, such as "wind" or "GPS"."""
+
+    name: str
+    role: str
+    read_as: Mapping[str, str]
 
 
 def quoted(text: Any, limit: int = 60) -> str:

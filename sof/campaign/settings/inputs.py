@@ -22,6 +22,11 @@ class SpectraOptions(TableOptions):
     from_interferogram: bool = False
     channel: int = Field(default=1, ge=1)
 
+    @property
+    def chosen_index(self) -> int | None:
+        """None unless the user chose a channel, so that the retrieval may use each detector."""
+        return self.channel - 1 if "channel" in self.model_fields_set else None
+
 
 class WindFile(WindOptions):
     """One wind file, or a glob of them. What it leaves unset comes from [wind]."""

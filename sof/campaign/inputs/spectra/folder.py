@@ -13,10 +13,11 @@ from sof.campaign.inputs.spectra.times import scan_durations_s, starts_s
 from sof.campaign.settings.inputs import SpectraOptions
 from sof.errors import SofError
 from sof.formats.reading import Notes, quoted
-from sof.formats.spectra import count_spectra
+from sof.formats.spectra import count_spectra, parse_stored
 from sof.formats.spectra.entries import SpectrumEntry, SpectrumFile
 from sof.formats.time.clock_readings import lacks_seconds, texts_to_utc_s
 from sof.formats.time.file_names import time_in_name
+from sof.spectroscopy.interferogram import Interferogram
 from sof.spectroscopy.spectrum import Spectrum
 
 _CLUTTER = re.compile(
@@ -35,7 +36,7 @@ def spectrum_files_in(folder: Path) -> list[Path]:
 
 def file_entries(paths: list[Path], label: str, options: SpectraOptions, notes: Notes) -> list[SpectrumEntry]:
     """`label` names the folder or the glob in messages."""
-    sources = [SpectrumFile(path, options.channel - 1, options.from_interferogram) for path in paths]
+    sources = [SpectrumFile(path, options.chosen_index, options.from_interferogram) for path in paths]
     probe = next(filter(None, (_header(source)[0] for source in sources[:_PROBED_FILES])), None)
     named = [time_in_name(path.name, options.time_format) for path in paths]
     # A header that knows its zone needs no settings. Without one, a name is the finer and the faster.
@@ -80,12 +81,12 @@ def file_entries(paths: list[Path], label: str, options: SpectraOptions, notes: 
 
 def _name(source: SpectrumFile, root: Path, options: SpectraOptions) -> str:
     name = source.path.name if source.path.parent == root else source.path.relative_to(root).as_posix()
-    return name if source.index == options.channel - 1 else f"{name}#{source.index + 1}"
+    return name if source.index in (None, options.channel - 1) else f"{name}#{(source.index or 0) + 1}"
 
 
-def _header(source: SpectrumFile) -> tuple[Spectrum | None, str]:
+def _header(source: SpectrumFile) -> tuple[Spectrum | Interferogram | None, str]:
     try:
-        return source.decode(source.raw()), ""
+        return parse_stored(source.raw(), source.path.name, source.index or 0, source.from_interferogram), ""
     except SofError as error:
         return None, str(error)
 

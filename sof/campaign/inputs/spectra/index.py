@@ -61,7 +61,7 @@ def index_entries(
     start_s = starts_s(time_s, duration_s, options.stamp or stamp_of(table, columns[-1]))
     indices, index_problems = _subfiles(table, options)
     problems = index_problems | duration_problems | problems
-    seen: dict[tuple[str, int, float], int] = {}
+    seen: dict[tuple[str, int | None, float], int] = {}
     known, entries = FolderNames(), []
     for row, (name, index) in enumerate(zip(names, indices, strict=True)):
         path = _locate(name, folder, campaign_folder, known)
@@ -120,10 +120,10 @@ def _stated_durations_s(
     return duration_s, problems
 
 
-def _subfiles(table: Table, options: SpectraOptions) -> tuple[list[int], dict[int, str]]:
+def _subfiles(table: Table, options: SpectraOptions) -> tuple[list[int | None], dict[int, str]]:
     """Return which spectrum of its file each row means. The table counts from 1."""
     if (column := table.find("subfile")) is None:
-        return [options.channel - 1] * len(table), dict.fromkeys(table.ragged, RAGGED)
+        return [options.chosen_index] * len(table), dict.fromkeys(table.ragged, RAGGED)
     values, problems = table.try_numbers(column)
     values = np.nan_to_num(values, nan=options.channel)
     bad = (values < 1) | (values % 1 != 0) | (values > 1e9)
