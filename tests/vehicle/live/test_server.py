@@ -5,10 +5,10 @@ from urllib.parse import urlsplit
 import httpx
 import pytest
 
+from sof import local_page
 from sof.campaign.settings.vehicle import PageOptions
 from sof.errors import SofError
-from sof.vehicle.live import server
-from sof.vehicle.live.access import is_loopback, page_token
+from sof.local_page import is_loopback, page_token
 from sof.vehicle.live.server import PageServer
 
 OURS = {"X-Sof-Page": "1"}
@@ -77,7 +77,7 @@ def test_beyond_loopback_everything_needs_the_token(client, monkeypatch):
         0,
         0,
     ]
-    monkeypatch.setattr(server, "is_loopback", lambda host: False)  # tests listen on loopback alone
+    monkeypatch.setattr(local_page, "is_loopback", lambda host: False)  # tests listen on loopback alone
     with closing(PageServer(Buttons(), PageOptions(port=0))) as page:
         bare, _, token = page.url.partition("?token=")
         assert token == page_token()
