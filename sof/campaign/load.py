@@ -4,6 +4,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
+from sof.campaign.outlines import with_outlines
 from sof.campaign.paths import FolderNames
 from sof.campaign.settings import Campaign, Settings
 from sof.campaign.settings.mistakes import explain
@@ -24,9 +25,10 @@ def load_campaign(path: Path) -> Campaign:
         raise SofError(f"{toml_path} holds no settings. `sof init` writes a commented one to start from.")
     typed = respelled(typed, Settings)
     try:
-        return Campaign(toml_path.parent, Settings.model_validate(typed), toml_path.name)
+        campaign = Campaign(toml_path.parent, Settings.model_validate(typed), toml_path.name)
     except ValidationError as error:
         raise SofError(explain(error, typed, Settings, str(toml_path), lines)) from None
+    return with_outlines(campaign)
 
 
 def _find_toml(path: Path) -> Path:

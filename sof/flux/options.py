@@ -2,10 +2,12 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Literal, Self
 
-from pydantic import AwareDatetime, Field, model_validator
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import AwareDatetime, Field, PrivateAttr, model_validator
 
 from sof.errors import did_you_mean
 from sof.options import Options
@@ -13,6 +15,8 @@ from sof.options import Options
 NonNegative = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
 Percent = Annotated[float, Field(ge=0, le=100)]
+Ring = tuple[tuple[float, float], ...]
+CREW_REASON = "marked by the crew"
 Role = Literal["downwind", "upwind", "loop"]
 
 
@@ -22,14 +26,43 @@ def for_species(values: Mapping[str, float], species: str, default: float = math
 
 
 class Source(Options):
-    """`radius_m` is the extent of an area source. `permit_kg_h` holds a limit for each species."""
+    """An area that emits: an outline, or a point with a radius. Rates are given for each species."""
 
     name: str = Field(min_length=1)
-    latitude: float = Field(ge=-90, le=90)
-    longitude: float = Field(ge=-180, le=180)
+    latitude: float = Field(default=math.nan, ge=-90, le=90)
+    longitude: float = Field(default=math.nan, ge=-180, le=180)
+    outline: str | None = Field(default=None, min_length=1)
+    part_of: str | None = None
     height_m: NonNegative = 0.0
     radius_m: NonNegative = 0.0
     permit_kg_h: dict[str, Positive] = {}
+    reported_kg_h: dict[str, NonNegative] = {}
+
+    _rings: tuple[Ring, ...] = PrivateAttr(default=())
+
+    @model_validator(mode="after")
+    def _placed(self) -> Self:
+        if math.isnan(self.latitude) != math.isnan(self.longitude) or (
+            math.isnan(self.latitude) and not self.outline
+        ):
+            raise ValueError('give both latitude and longitude, or outline = "a file"')
+        return self
+
+    @property
+    def rings(self) -> tuple[Ring, ...]:
+        """The outline's pieces, as corners of latitude and longitude. A point or a circle has none."""
+        return self._rings
+
+    def with_rings(self, rings: Iterable[ArrayLike]) -> Self:
+        """Return the source with this outline, and its position at the middle of the largest piece."""
+        pieces = [np.array(ring, dtype=float) for ring in rings]
+        for piece in pieces:  # continuous across the 180th meridian
+            piece[:, 1] -= 360 * np.round((piece[:, 1] - pieces[0][0, 1]) / 360)
+        largest = max(pieces, key=lambda piece: np.ptp(piece, axis=0).prod())
+        latitude, longitude = ((largest.min(axis=0) + largest.max(axis=0)) / 2).tolist()
+        outlined = self.model_copy(update={"latitude": latitude, "longitude": (longitude + 180) % 360 - 180})
+        outlined._rings = tuple(tuple((north, east) for north, east in piece.tolist()) for piece in pieces)
+        return outlined
 
 
 class Transect(Options):
@@ -76,8 +109,9 @@ class Method(Options):
 
 
 class Plume(Options):
-    """How deep the plume is, and how the wind grows with height."""
+    """How deep and how warm the plume is, and how the wind grows with height."""
 
+    temperature_c: float | None = Field(default=None, ge=-60, le=300)
     depth_m: Positive | None = None
     rise_m_s: Positive = 0.5
     max_depth_m: Positive = 1000.0
@@ -151,6 +185,17 @@ class SurveyOptions(Options):
             for name, count in Counter(names).items():
                 if count > 1:
                     raise ValueError(f'{count} [[{table}]] are named "{name}". Give each its own name')
+        wholes = {source.name: source.part_of for source in self.sources}
+        for name, whole in wholes.items():
+            if whole is not None and whole not in wholes:
+                raise ValueError(
+                    f'"{name}" is part_of "{whole}", which is not under [[sources]].'
+                    + did_you_mean(whole, sources)
+                )
+            for _ in wholes:
+                whole = wholes.get(whole or "")
+                if name in (whole, wholes[name]):
+                    raise ValueError(f'"{name}" is part_of itself. Remove part_of from the whole site')
         for transect in self.transects:
             if transect.source is not None and transect.source not in sources:
                 raise ValueError(

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from sof.campaign.inputs.measurements import Measurements
+from sof.campaign.outlines import outline_files
 from sof.flux.result.tables import Survey
 from sof.processing.columns.table import Columns
 from sof.processing.results.folder import staged_results
@@ -17,7 +18,7 @@ def write_results(
 ) -> ReportContent:
     campaign = measured.campaign
     site_plans = campaign.settings.report.site_plan_paths(campaign.folder)
-    inputs = measured.files | columns.files | dict.fromkeys(site_plans)
+    inputs = measured.files | columns.files | dict.fromkeys([*site_plans, *outline_files(campaign)])
     content = _report_content(measured, columns, survey, drift)
     with staged_results(out, inputs) as staging:
         write_outputs(content, staging)
