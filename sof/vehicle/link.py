@@ -123,9 +123,24 @@ class SerialLink:
         raise OSError(f"{len(names) or 'no'} USB ports have that serial number")
 
 
-class SerialDevice(ABC):
+class PolledDevice(ABC):
     """What the recorder polls, from one thread a device."""
 
+    name: str
+
+    @abstractmethod
+    def poll(self) -> Batch:
+        """Return what has come, after about a fifth of a second."""
+
+    @abstractmethod
+    def health(self) -> dict[str, Health]:
+        """Return the health of each device on this line."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+
+class SerialDevice(PolledDevice):
     def __init__(self, name: str, link: SerialLink, timebase: Timebase) -> None:
         self.name, self._link, self._timebase = name, link, timebase
 
@@ -146,10 +161,6 @@ class SerialDevice(ABC):
 
     def close(self) -> None:
         self._link.close()
-
-    @abstractmethod
-    def health(self) -> dict[str, Health]:
-        """Return the health of each device on this line."""
 
     @abstractmethod
     def _serve(self, data: bytes, now_s: float, batch: Batch) -> None: ...

@@ -31,6 +31,14 @@ class LiveView:
         self._flux_problem = ""
         self._spectrum: dict[str, Any] | None = None
 
+    def take(self, message: dict[str, Any]) -> list[dict[str, Any]]:
+        """Take in a message of the live analysis, and return what the recorder should announce."""
+        if message["event"] == "crossings":
+            new = self.set_crossings(message["crossings"], message["since"], message["problem"])
+            return [{"event": "crossing", **crossing} for crossing in new]
+        self.add_columns(message)
+        return [message]
+
     def add_columns(self, row: dict[str, Any]) -> None:
         with self._lock:
             while (
