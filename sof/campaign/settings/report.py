@@ -1,8 +1,8 @@
-"""Settings of the map and the report."""
+"""Settings of the map, the report and the derived results that they show."""
 
-from sof.options import Options
+from sof.campaign.settings.derived import DerivedSettings
 from sof.report.options import ReportOptions
 
 
-class ReportSettings(Options):
+class ReportSettings(DerivedSettings):
     report: ReportOptions = ReportOptions()

@@ -1,0 +1,1 @@
+"""What follows from a survey's rates: gases by ratio, the VOC total, comparisons and intermittent sources."""
