@@ -11,8 +11,10 @@ import numpy as np
 import pandas as pd
 
 from sof.arrays import BoolArray, FloatArray
+from sof.flux.derived.results import Derived
 from sof.flux.options import Source
 from sof.flux.result.tables import Survey
+from sof.formats.reading import InputRead
 from sof.report.options import ReportOptions
 from sof.retrieval.example import ExampleFit
 
@@ -36,7 +38,7 @@ class ListedReference(Protocol):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ReportContent:
-    """`columns` holds the rows of columns.csv. Site plans are named relative to `folder`."""
+    """`columns` holds the rows of columns.csv. The files of `options` are named relative to `folder`."""
 
     name: str
     columns: pd.DataFrame
@@ -51,6 +53,8 @@ class ReportContent:
     references: Sequence[ListedReference] = ()
     citations: Sequence[str] = ()
     crew_notes: Sequence[tuple[datetime, str]] = ()
+    derived: Derived = field(default_factory=Derived)
+    inputs: Sequence[InputRead] = ()
     options: ReportOptions = ReportOptions()
     folder: Path = Path()
 
@@ -64,9 +68,20 @@ class ReportContent:
             )
         return "Simulated data: nothing here was measured." if self.simulated else ""
 
+    @property
+    def zone_name(self) -> str:
+        """The time zone of every time that is shown."""
+        return str(self.options.zone)
+
+    def quality(self, species: str) -> pd.Series:
+        """Return "ok" or the reasons, for one gas in each spectrum."""
+        return self.columns.get(f"{species}_quality", self.columns["quality"])
+
     @cached_property
     def is_usable(self) -> BoolArray:
-        return (self.columns["quality"] == "ok").to_numpy(dtype=bool)
+        """True for a spectrum in which at least one gas can be used."""
+        qualities = [self.quality(species) for species in self.species] or [self.columns["quality"]]
+        return np.any([quality.isin(["ok"]) for quality in qualities], axis=0)
 
     def marked(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Say on every row that it is not a measurement, so that a copied row still says so."""
@@ -75,8 +90,8 @@ class ReportContent:
         return frame.assign(data="simulated") if self.simulated else frame
 
     def usable_mg_m2(self, species: str) -> FloatArray:
-        """Return each spectrum's column, with NaN where the spectrum was rejected."""
-        return np.where(self.is_usable, self.numbers(f"{species}_mg_m2"), np.nan)
+        """Return each spectrum's column, with NaN where that gas was rejected."""
+        return np.where(self.quality(species).isin(["ok"]), self.numbers(f"{species}_mg_m2"), np.nan)
 
     def numbers(self, name: str) -> FloatArray:
         """Return one column of the table, all NaN if the instrument did not give it."""

@@ -7,6 +7,7 @@ from sof.report.content import ReportContent
 from sof.report.exports.gis import write_column_layer, write_survey_layers
 from sof.report.exports.kmz import write_kmz
 from sof.report.exports.netcdf import write_netcdf
+from sof.report.exports.workbook import write_workbook
 from sof.report.ground.layout import Layout, layout_of
 from sof.report.map.data import map_data
 from sof.report.map.leaflet import leaflet_map
@@ -21,10 +22,10 @@ def write_outputs(content: ReportContent, out: Path) -> None:
     write_survey_layers(content, layout, out)
     write_kmz(content, layout, out / "survey.kmz")
     write_netcdf(content, layout, out / "survey.nc")
-    _write_pages(content, layout, out)
+    write_pages(content, layout, out)
 
 
-def _write_pages(content: ReportContent, layout: Layout, out: Path) -> None:
+def write_pages(content: ReportContent, layout: Layout, out: Path) -> None:
     shared = {
         "content": content,
         "leaflet": leaflet_map(),
@@ -37,14 +38,22 @@ def _write_pages(content: ReportContent, layout: Layout, out: Path) -> None:
 
 
 def _write_tables(content: ReportContent, out: Path) -> None:
-    survey = content.survey
-    tables = {
-        "columns": content.columns,
-        "fluxes": survey.fluxes,
+    survey, derived = content.survey, content.derived
+    always = {
         "summary": survey.summary,
+        "fluxes": survey.fluxes,
         "transects": survey.transects,
         "budget": survey.budget,
     }
-    optional = {"tracer": survey.tracer, "located_sources": survey.located, "source_shares": survey.shares}
-    for name, frame in (tables | {name: frame for name, frame in optional.items() if len(frame)}).items():
+    optional = {
+        "source_shares": survey.shares,
+        "comparisons": derived.comparisons,
+        "ratios": derived.ratios,
+        "tracer": survey.tracer,
+        "located_sources": survey.located,
+    }
+    tables = always | {name: frame for name, frame in optional.items() if len(frame)}
+    for name, frame in {"columns": content.columns, **tables}.items():
         write_csv(content.marked(frame), out / f"{name}.csv")
+    sheets = tables | {"budget": survey.budget[survey.budget["scope"] == "summary"]}
+    write_workbook(content, sheets, out / "survey.xlsx")

@@ -1,16 +1,23 @@
 """Numbers, times and winds as a reader should see them: no more digits than are known."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import UTC, datetime, tzinfo
 from typing import Any
 
 import pandas as pd
 
+from sof.formats.time.zones import zone_label
+
 NO_VALUE = "–"
 ShownRow = dict[str, Any]
 _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
+_MONTHS = (
+    "January", "February", "March", "April", "May", "June", "July", "August", "September", "October",
+    "November", "December",
+)  # fmt: skip
 
 
 def rows_of(frame: pd.DataFrame) -> list[ShownRow]:
@@ -87,15 +94,37 @@ def wind_text(speed_m_s: float, from_deg: float) -> str:
     return f"{speed_m_s:.1f} m/s from the {compass(from_deg)} ({bearing(from_deg)})"
 
 
-def moment(time: datetime) -> str:
-    return f"{time:%Y-%m-%d %H:%M:%S}" if is_known(time) else NO_VALUE
+def moment(time: datetime, zone: tzinfo = UTC) -> str:
+    return f"{time.astimezone(zone):%Y-%m-%d %H:%M:%S}" if is_known(time) else NO_VALUE
 
 
-def period(start: datetime, end: datetime, *, clock: str = "%H:%M:%S") -> str:
+def period(start: datetime, end: datetime, zone: tzinfo = UTC, *, clock: str = "%H:%M:%S") -> str:
     if not (is_known(start) and is_known(end)):
         return NO_VALUE
+    start, end = start.astimezone(zone), end.astimezone(zone)
+    if start == end:
+        return f"{start:%Y-%m-%d} {start:{clock}} {offset_text(start)}"
     day = "" if start.date() == end.date() else f"{end:%Y-%m-%d} "
-    return f"{start:%Y-%m-%d} {start:{clock}} to {day}{end:{clock}} UTC"
+    first_zone = "" if start.utcoffset() == end.utcoffset() else f" {offset_text(start)}"
+    return f"{start:%Y-%m-%d} {start:{clock}}{first_zone} to {day}{end:{clock}} {offset_text(end)}"
+
+
+def offset_text(time: datetime) -> str:
+    """Return "UTC+2" and not "CEST": many abbreviations mean two things."""
+    offset = time.utcoffset()
+    return zone_label(offset.total_seconds() if offset else 0).replace("-", "−")
+
+
+def dates_text(start: datetime, end: datetime) -> str:
+    """Return "15 to 17 June 2026", in English whatever the computer's language."""
+    first, last = ([str(time.day), _MONTHS[time.month - 1], str(time.year)] for time in (start, end))
+    while first and first[-1] == last[len(first) - 1]:
+        first.pop()
+    return " to ".join(filter(None, [" ".join(first), " ".join(last)]))
+
+
+def day_text(time: datetime) -> str:
+    return f"{time.day} {_MONTHS[time.month - 1][:3]}"
 
 
 def counted(count: int, one: str, several: str = "") -> str:
@@ -104,6 +133,16 @@ def counted(count: int, one: str, several: str = "") -> str:
 
 def listed(words: Sequence[str], conjunction: str = "and") -> str:
     return f" {conjunction} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def text_blocks(text: str) -> list[tuple[bool, list[str]]]:
+    """Split typed text into paragraphs and lists: whether each is a list, and its lines or items."""
+    blocks: list[tuple[bool, list[str]]] = []
+    for paragraph in re.split(r"\n\s*\n", text.strip()):
+        before, *items = re.split(r"(?m)^[ \t]*[-*•] +", paragraph)
+        blocks += [(False, [line.strip() for line in before.splitlines()])] if before.strip() else []
+        blocks += [(True, [" ".join(item.split()) for item in items])] if items else []
+    return blocks
 
 
 def sentence(text: str) -> str:

@@ -1,13 +1,24 @@
 """Opening a page as a reader would, and noting whatever goes wrong or leaves the file."""
 
+import html
+import re
 from contextlib import contextmanager
 
+from sof.report.ground.layout import layout_of
 from sof.report.outputs import write_pages
 
 
 def pages_of(content, folder):
-    write_pages(content, folder)
+    write_pages(content, layout_of(content), folder)
     return folder
+
+
+def section_texts(content, folder):
+    page = (pages_of(content, folder) / "report.html").read_text(encoding="utf-8")
+    return {
+        name: " ".join(html.unescape(re.sub(r"<svg.*?</svg>|<[^>]+>", " ", body)).split())
+        for name, body in re.findall(r'<section id="(\w+)">(.*?)</section>', page, flags=re.S)
+    }
 
 
 @contextmanager

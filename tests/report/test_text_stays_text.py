@@ -7,10 +7,12 @@ from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import geopandas as gpd
+import openpyxl
 import pandas as pd
 import pytest
 import xarray as xr
 
+from sof.formats.reading import InputRead
 from sof.report.options import ReportOptions
 from sof.report.outputs import write_outputs
 from tests.report.browsing import layer_switch, opened, popup_after, popup_at
@@ -35,7 +37,12 @@ def content():
     return content_of(
         columns, wind, [TEXT], settings, wind_name=TEXT, name=TEXT, notes=[TEXT], citations=[TEXT],
         crew_notes=[(START, TEXT)], references=[reference], examples=[example_fit(TEXT, TEXT)],
-        options=ReportOptions(prepared_by=TEXT, prepared_for=TEXT, note=TEXT),
+        inputs=[InputRead(TEXT, TEXT, {TEXT: TEXT})],
+        options=ReportOptions(
+            prepared_by=TEXT, prepared_for=TEXT, note=TEXT, objective=TEXT, site_description=TEXT,
+            conclusions=f"- {TEXT}", sign_off=[{"role": TEXT, "name": TEXT, "date": TEXT}],
+            operations=[{"start": START + pd.Timedelta(minutes=1), "source": TEXT, "text": TEXT}],
+        ),
     )  # fmt: skip
 
 
@@ -59,6 +66,7 @@ def test_in_the_pages(browser, content, out, name):
                 page, lambda marker=marker: page.locator(marker).first.dispatch_event("click")
             )
         assert page.locator("#typed").count() == 0
+        page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
         shown = page.inner_text("body")
         assert shown.count("炼油厂") == shown.count(TEXT) > 3
 
@@ -69,6 +77,13 @@ def test_in_the_tables(out):
             cells = [cell for row in csv.reader(stream) for cell in row]
         assert "'" + TEXT in cells, path.name
         assert not any(cell.startswith("=") for cell in cells), path.name
+
+
+def test_in_the_workbook(out):
+    for sheet in openpyxl.load_workbook(out / "survey.xlsx"):
+        cells = [cell for row in sheet.iter_rows() for cell in row]
+        assert TEXT in [cell.value for cell in cells], sheet.title
+        assert not any(cell.data_type == "f" for cell in cells), sheet.title
 
 
 def test_in_the_gis_files(out):

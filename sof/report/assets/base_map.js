@@ -44,7 +44,9 @@ function addBaseMaps(map, survey, layerControl) {
   }
 
   if (tileLayers.length && (navigator.onLine || survey.tiles[0].isLocal)) tileLayers[0].addTo(map);
-  control("bottomleft", notice).addTo(map);
+  const legendHolder = document.getElementById("map-legend");
+  if (legendHolder) legendHolder.append(notice);
+  else control("bottomleft", notice).addTo(map);
   map.on("overlayadd overlayremove moveend", updateNotice);
   updateNotice();
 }

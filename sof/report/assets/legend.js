@@ -10,31 +10,35 @@ function shadesOf(ramp, count) {
   });
 }
 
-function fillLegend(legend, survey, species, hasRejected) {
+function fillLegend(legend, survey, species, shown) {
   const key = (symbol, text) => element("div", "key", element("span", "", element("i", symbol)), text);
   const keys = [
-    survey.sources.length > 0 && key("source-symbol", "Source"),
-    species?.areas.length > 0 && key("area-symbol", "Likely source (95, 50 %)"),
-    survey.arrows.length > 0 && key("arrow-symbol", "Wind (longer is faster)"),
-    hasRejected && key("rejected-symbol", "Rejected spectrum"),
+    survey.sources.some((source) => !source.outline) && key("source-symbol", "Source"),
+    shown.areas && species?.areas.length > 0 && key("area-symbol", "Likely source (95, 50 %)"),
+    survey.sources.some(({ rates }) => rates[survey.species.indexOf(species)]?.endsWith("*")) && element("div", "key", "* indicative"),
+    shown.arrows && key("arrow-symbol", "Wind (longer is faster)"),
+    shown.rejected && key("rejected-symbol", "Rejected spectrum"),
   ];
   legend.replaceChildren(...keys.filter(Boolean));
   if (!species) return;
-  const bar = element("div", "ramp");
-  bar.style.background = `linear-gradient(to right, ${survey.ramp.join()})`;
-  const [low, middle, high] = [0, 0.5, 1].map((share) =>
-    Number((species.low + share * (species.high - species.low)).toPrecision(6))
-  );
-  const ticks = element("div", "ticks", ...[`≤ ${low}`, `${middle}`, `≥ ${high}`].map((text) => element("span", "", text)));
-  legend.prepend(element("strong", "", `${species.name} column, mg/m²`), bar, ticks);
+  legend.prepend(colourScale(`${species.name} column, mg/m²`, survey.ramp, species.low, species.high));
 }
 
-function fillTransectList(list, transects, species, speciesIndex, chosen, choose) {
-  const rows = transects.map((transect) => {
+function colourScale(title, ramp, low, high) {
+  const bar = element("div", "ramp");
+  bar.style.background = `linear-gradient(to right, ${ramp.join()})`;
+  const [least, middle, most] = [0, 0.5, 1].map((share) => Number((low + share * (high - low)).toPrecision(6)));
+  const ticks = [low ? `≤ ${least}` : "0", `${middle}`, `≥ ${most}`].map((text) => element("span", "", text));
+  return element("div", "scale", element("strong", "", title), bar, element("div", "ticks", ...ticks));
+}
+
+function fillTransectList(list, survey, speciesIndex, chosen, choose) {
+  const species = survey.species[speciesIndex];
+  const rows = survey.transects.map((transect) => {
     const flux = transect.fluxes[speciesIndex];
     const row = element(
       "button", flux.standing,
-      element("span", "", element("b", "", transect.name), element("small", "", transect.start)),
+      element("span", "", element("b", "", transect.name), ` ${transect.subject}`, element("small", "", transect.start)),
       element("span", "rate", flux.text, element("small", "", flux.standing))
     );
     row.setAttribute("aria-pressed", transect === chosen);
@@ -42,7 +46,7 @@ function fillTransectList(list, transects, species, speciesIndex, chosen, choose
     return row;
   });
   const hint = rows.length
-    ? "± is the 95 % uncertainty; times are UTC. Choose a transect to see it alone."
+    ? `± is the 95 % uncertainty; times are in ${survey.zone}. Choose a transect to see it alone.`
     : "No transect was found.";
   list.replaceChildren(element("h2", "", `Flux of ${species.name}`), element("p", "", hint), ...rows);
 }
@@ -56,12 +60,13 @@ function spectrumCard(survey, route, i, speciesIndex) {
     const decimals = Math.min(9, Math.max(0, 1 - Math.floor(Math.log10(error))));
     return `${value.toFixed(decimals)} ± ${error.toFixed(decimals)} mg/m² (1σ)`;
   };
+  const offset = survey.offsets.findLast(({ first }) => first <= i);
   const { lat, lng } = route.position(i).wrap();
   const crossings = survey.transects.filter((transect) => transect.first <= i && i < transect.end);
   return popupCard(String(route.files[i] || "Spectrum"), [
-    ["Time", `${new Date(route.timeMs[i]).toISOString().slice(0, 19).replace("T", " ")} UTC`],
+    ["Time", `${new Date(route.timeMs[i] + offset.ms).toISOString().slice(0, 19).replace("T", " ")} ${offset.name}`],
     ["Position", `${lat.toFixed(5)}, ${lng.toFixed(5)}`],
-    ["Quality", route.quality(i)],
+    ["Quality", route.quality(i, survey.species[speciesIndex])],
     ...survey.species.map((species) => [species.name, amount(species)]),
     ...crossings.map(({ name, fluxes }) => [
       name, `${survey.species[speciesIndex].name}: ${fluxLine(fluxes[speciesIndex])}`,

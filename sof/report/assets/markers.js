@@ -1,31 +1,33 @@
-/* Sources, likely source areas, wind arrows and flux labels. */
+/* Sources, the places that gas comes from, wind arrows and flux labels. */
 
+/* Return the layer, and the markers of its labels. */
 function sourceLayer(sources) {
   const layer = L.layerGroup();
-  for (const source of sources) {
-    if (source.radiusM > 0) {
-      const style = { color: "#1d2733", weight: 1, dashArray: "3 4", fillOpacity: 0.04, interactive: false };
-      L.circle(source.position, { radius: source.radiusM, ...style }).addTo(layer);
+  const labels = sources.map((source) => {
+    const card = () => popupCard(source.name, source.facts);
+    let places = placesAround(source.position, 10);
+    if (source.outline) {
+      const isWhole = source.hasAreas;
+      const style = { pane: "outlines", color: "#1d2733", weight: isWhole ? 1.8 : 1.2, dashArray: isWhole ? "7 4" : null, fill: false };
+      const bounds = L.geoJSON(source.outline, { style, pane: "outlines", interactive: false }).addTo(layer).getBounds();
+      const [north, middle, south] = [bounds.getNorth(), bounds.getCenter().lat, bounds.getSouth()];
+      const [west, centre, east] = [bounds.getWest(), bounds.getCenter().lng, bounds.getEast()];
+      const gap = isWhole ? 8 : 1;
+      places = [
+        { position: [north, centre], east: 0, south: -1, gap },
+        { position: [south, centre], east: 0, south: 1, gap },
+        ...(isWhole ? [] : [{ position: [south, centre], east: 0, south: -1, gap: 2 }]),
+        { position: [middle, east], east: 1, south: 0, gap },
+        { position: [middle, west], east: -1, south: 0, gap },
+        ...placesAround(source.position, 2),
+      ];
+    } else {
+      markerAt(source.position, "source-marker", element("i", "source-symbol"), { zIndexOffset: 2000 }).bindPopup(card).addTo(layer);
     }
-    const symbol = element("div", "source", element("i", "source-symbol"), element("span", "", source.name));
-    markerAt(source.position, "source-marker", symbol, { zIndexOffset: 2000 })
-      .bindPopup(() => popupCard(source.name, source.facts))
-      .addTo(layer);
-  }
-  return layer;
-}
-
-/* Put each source's name on the first side where it covers no other source or name. */
-function spreadSourceNames(container) {
-  const taken = [...container.querySelectorAll(".source i")].map((symbol) => symbol.getBoundingClientRect());
-  const overlap = (a, b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
-  for (const name of container.querySelectorAll(".source span")) {
-    for (const side of ["east", "west", "north", "south", "crowded"]) {
-      name.className = side;
-      if (!taken.some((box) => overlap(box, name.getBoundingClientRect()))) break;
-    }
-    taken.push(name.getBoundingClientRect());
-  }
+    const label = element("div", `source ${source.standing}`, element("span", "", source.name), element("small"));
+    return labelMarker(source.position, label, places, { zIndexOffset: 2000 }).bindPopup(card).addTo(layer);
+  });
+  return [layer, labels];
 }
 
 function fillLikelyAreas(layer, species) {
@@ -91,11 +93,9 @@ function fillFluxLabels(map, layer, transects, species, speciesIndex) {
     const lines = members.map((transect) => [transect.name, fluxLine(transect.fluxes[speciesIndex])]);
     const card = () => (members.length === 1 ? popupCard(title, first.facts) : popupCard(`Flux of ${species.name}`, lines));
     const label = element("div", "flux-label", element("b", "", title), text);
-    const east = Math.sin((first.labelBearing * Math.PI) / 180);
-    const south = -Math.cos((first.labelBearing * Math.PI) / 180);
-    const reach = Math.max(Math.abs(east), Math.abs(south));
-    const shift = (part) => `calc(${(50 * part) / reach - 50}% + ${16 * part}px)`;
-    label.style.transform = `translate(${shift(east)}, ${shift(south)})`;
-    markerAt(first.position, "flux-marker", label, { zIndexOffset: 500 }).bindPopup(card, { maxHeight: 260 }).addTo(layer);
+    const east = Math.round(Math.sin((first.labelBearing * Math.PI) / 180));
+    const south = Math.round(-Math.cos((first.labelBearing * Math.PI) / 180));
+    const places = [{ position: first.position, east, south, gap: 14 }, ...placesAround(first.position, 14)];
+    labelMarker(first.position, label, places, { zIndexOffset: 500 }).bindPopup(card, { maxHeight: 260 }).addTo(layer);
   }
 }

@@ -47,6 +47,7 @@ function unpack(base64, ArrayType) {
 
 function unpackColumns(species) {
   species.values ??= unpack(species.packedValues, Float32Array);
+  species.qualityIndex ??= unpack(species.packedQualities, Uint16Array);
   species.errors ??= unpack(species.packedErrors, Float32Array);
 }
 
@@ -58,7 +59,6 @@ class Route {
     this.longitude = Float64Array.from(unpack(packed.microdegreesEast, Int32Array), (n) => n / 1e6);
     this.timeMs = unpack(packed.timeMs, Float64Array);
     this.followsOn = unpack(packed.followsOn, Uint8Array);
-    this.qualityIndex = unpack(packed.qualityIndex, Int32Array);
     this.qualities = packed.qualities;
     this.files = packed.files;
     this.length = this.latitude.length;
@@ -81,8 +81,15 @@ class Route {
     return L.latLng(this.latitude[i], this.longitude[i]);
   }
 
-  quality(i) {
-    return this.qualities[this.qualityIndex[i]];
+  quality(i, species) {
+    unpackColumns(species);
+    return this.qualities[species.qualityIndex[i]];
+  }
+
+  /* Dots shrink when a whole site is in view, so that they leave its outlines free. */
+  dotRadius() {
+    const metresPerPixel = this.map.containerPointToLatLng([0, 0]).distanceTo(this.map.containerPointToLatLng([1, 0]));
+    return Math.min(4.8, Math.max(2.6, 12 / metresPerPixel));
   }
 
   forEachPixel(visit, first = this.first, end = this.end) {
@@ -134,33 +141,39 @@ function columnLayer(route, species, shades) {
   const layer = new CanvasLayer("columns", (pen, size) => {
     unpackColumns(species);
     layer.spots = route.topmost(size, 3, (i) => species.values[i]);
+    const radius = route.dotRadius();
     const disc = ({ x, y }, radius) => {
       pen.beginPath();
       pen.arc(x, y, radius, 0, 2 * Math.PI);
       pen.fill();
     };
     pen.fillStyle = "#8793a0";
-    for (const spot of layer.spots) disc(spot, 5.6);
+    for (const spot of layer.spots) disc(spot, radius + 0.7);
     for (const spot of layer.spots) {
       const share = Math.min(1, Math.max(0, (spot.value - species.low) / (species.high - species.low)));
       pen.fillStyle = shades[Math.round(share * (shades.length - 1))];
-      disc(spot, 4.8);
+      disc(spot, radius);
     }
   });
   return layer;
 }
 
+function isRejection(quality) {
+  return quality !== "ok" && quality !== "not measured"; // the latter is another instrument's spectrum
+}
+
 /* Crosses lie under the dots and reach out past them, so a shaded pass can't hide a good one. */
-function rejectedLayer(route) {
+function rejectedLayer(route, shownSpecies) {
   const layer = new CanvasLayer("rejected", (pen, size) => {
-    layer.spots = route.topmost(size, 16, (i) => (route.quality(i) === "ok" ? NaN : 0));
+    layer.spots = route.topmost(size, 16, (i) => (isRejection(route.quality(i, shownSpecies())) ? 0 : NaN));
+    const reach = route.dotRadius() + 3;
     pen.strokeStyle = "#55616e";
     pen.lineWidth = 1.3;
     for (const { x, y } of layer.spots) {
       pen.beginPath();
-      for (const side of [-8, 8]) {
-        pen.moveTo(x - 8, y - side);
-        pen.lineTo(x + 8, y + side);
+      for (const side of [-reach, reach]) {
+        pen.moveTo(x - reach, y - side);
+        pen.lineTo(x + reach, y + side);
       }
       pen.stroke();
     }
@@ -169,12 +182,19 @@ function rejectedLayer(route) {
 }
 
 /* Lines of latitude and longitude, which place a map that has nothing under it. */
-function graticuleLayer(map) {
+function graticuleLayer(map, coveredBoxes) {
   return new CanvasLayer("graticule", (pen, size) => {
     const view = map.getBounds();
+    const covered = [...coveredBoxes()];
     pen.strokeStyle = "rgba(110, 125, 140, .22)";
     pen.fillStyle = "#66727f";
     pen.font = "10px sans-serif";
+    const write = (label, x, y) => {
+      const box = L.bounds([x, y - 10], [x + pen.measureText(label).width, y + 2]);
+      if (!L.bounds([0, 0], size).contains(box) || covered.some((other) => other.overlaps(box))) return;
+      pen.fillText(label, x, y);
+      covered.push(box);
+    };
     const rule = (low, high, pixels, hemispheres, draw) => {
       const rough = ((high - low) * 150) / pixels;
       if (!(rough > 0)) return;
@@ -189,13 +209,13 @@ function graticuleLayer(map) {
       const y = Math.round(map.latLngToContainerPoint([latitude, view.getWest()]).y);
       pen.moveTo(0, y);
       pen.lineTo(size.x, y);
-      if (y > 90 && y < size.y - 65) pen.fillText(label, 4, y - 4); // clear of the controls
+      write(label, 4, y - 4);
     });
     rule(view.getWest(), view.getEast(), size.x, "EW", (longitude, label) => {
       const x = Math.round(map.latLngToContainerPoint([view.getSouth(), longitude]).x);
       pen.moveTo(x, 0);
       pen.lineTo(x, size.y);
-      pen.fillText(label, x + 4, 12);
+      write(label, x + 4, 12);
     });
     pen.stroke();
   });

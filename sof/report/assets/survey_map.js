@@ -3,67 +3,81 @@
 function showSurvey(map, survey) {
   const container = map.getContainer();
   const list = document.getElementById("transect-list");
-  const panes = { plans: 250, graticule: 260, road: 410, rejected: 420, columns: 430 };
+  const panes = { plans: 250, graticule: 260, emission: 270, outlines: 405, road: 410, rejected: 420, columns: 430 };
   for (const [name, zIndex] of Object.entries(panes)) map.createPane(name).style.zIndex = zIndex;
   map.attributionControl.setPrefix("Leaflet");
 
-  const route = new Route(map, survey.route);
-  const hasRejected = route.qualities.some((quality) => quality !== "ok");
-  const shades = shadesOf(survey.ramp, 64);
-  const columns = survey.species.map((species) => columnLayer(route, species, shades));
-  const rejected = rejectedLayer(route);
-  const [arrows, labels, areas] = [L.layerGroup(), L.layerGroup(), L.layerGroup()];
-  const legend = element("div", "legend");
   let speciesIndex = survey.firstSpecies;
   let chosen = null;
+  let covered = [];
+  const route = new Route(map, survey.route);
+  const shades = shadesOf(survey.ramp, 64);
+  const columns = survey.species.map((species) => columnLayer(route, species, shades));
+  const rejected = rejectedLayer(route, () => survey.species[speciesIndex]);
+  const graticule = graticuleLayer(map, () => covered);
+  const [sources, sourceLabels] = sourceLayer(survey.sources);
+  const [arrows, labels, areas] = [L.layerGroup(), L.layerGroup(), L.layerGroup()];
+  const legend = element("div", "legend");
 
+  const legendHolder = document.getElementById("map-legend"); // the report has it under the map
   const switches = survey.species.length + survey.plans.length + survey.tiles.length;
-  const collapsed = container.clientWidth < 560 || 19 * switches + 290 > container.clientHeight;
+  const collapsed = container.clientWidth < 560 || 19 * switches + (legendHolder ? 170 : 340) > container.clientHeight;
   const layerControl = L.control.layers({}, {}, { collapsed, autoZIndex: false }).addTo(map);
   columns.forEach((layer, i) => layerControl.addBaseLayer(layer, asHtml(survey.species[i].name)));
-  control("bottomright", legend).addTo(map);
+  if (legendHolder) legendHolder.append(legend);
+  else control("bottomright", legend).addTo(map);
   L.control.scale({ imperial: false }).addTo(map);
   fitSurvey();
-  for (const layer of [graticuleLayer(map), roadLayer(route), columns[speciesIndex]]) layer?.addTo(map);
+  for (const layer of [graticule, roadLayer(route), columns[speciesIndex]]) layer?.addTo(map);
+  // On the map of a whole site, what belongs to single transects would bury the areas.
   const overlays = [
-    [labels, "Transect fluxes", survey.transects.length],
-    [arrows, "Wind", survey.arrows.length],
-    [sourceLayer(survey.sources), "Sources", survey.sources.length],
-    [areas, "Likely source area", survey.species.some((species) => species.areas.length)],
-    [rejected, "Rejected spectra", hasRejected],
-  ];
-  for (const [layer, name, isPresent] of overlays) if (isPresent) layerControl.addOverlay(layer.addTo(map), name);
+    [sources, "Sources", survey.sources.length, true],
+    [areas, "Likely source area", survey.species.some((species) => species.areas.length), true],
+    [labels, "Transect fluxes", survey.transects.length, !survey.isWholeSite],
+    [arrows, "Wind", survey.arrows.length, !survey.isWholeSite],
+    [rejected, "Rejected spectra", survey.species.length && route.qualities.some(isRejection), !survey.isWholeSite],
+  ].filter(([, , isPresent]) => isPresent);
+  for (const [layer, name, , isShown] of overlays) layerControl.addOverlay(isShown ? layer.addTo(map) : layer, name);
   addBaseMaps(map, survey, layerControl);
 
   function fitSurvey() {
-    const bounds = L.latLngBounds(survey.sources.map((source) => source.position));
-    for (const { position } of survey.species.flatMap((species) => species.located)) if (position) bounds.extend(position);
-    for (let i = 0; i < route.length; i++) bounds.extend(route.position(i));
-    const controlsWidth = container.clientWidth < 560 ? 30 : 215;
-    const padding = { paddingTopLeft: [60, 45], paddingBottomRight: [controlsWidth, 75] };
-    if (bounds.isValid()) map.fitBounds(bounds, { ...padding, maxZoom: 17, animate: false });
+    const isBare = collapsed || container.classList.contains("on-paper");
+    const margin = survey.isWholeSite ? 14 : 50;
+    const padding = { paddingTopLeft: [isBare ? margin : 50, 40], paddingBottomRight: [isBare ? margin : 205, legendHolder ? 32 : 56] };
+    if (survey.frame) map.fitBounds(survey.frame, { ...padding, maxZoom: 17, animate: false });
+  }
+
+  function showLegend() {
+    const shown = { areas: map.hasLayer(areas), arrows: map.hasLayer(arrows), rejected: map.hasLayer(rejected) };
+    fillLegend(legend, survey, survey.species[speciesIndex], shown);
   }
 
   function placeMarkers() {
-    const wanted = survey.arrows.filter((arrow) => !chosen || arrow.transect === chosen.name);
-    fillArrows(map, arrows, wanted);
-    spreadSourceNames(container);
     const species = survey.species[speciesIndex];
+    showLegend();
+    fillArrows(map, arrows, survey.arrows.filter((arrow) => !chosen || arrow.transect === chosen.name));
     if (species) fillFluxLabels(map, labels, chosen ? [chosen] : survey.transects, species, speciesIndex);
+    spread();
+  }
+
+  function spread() {
+    covered = spreadLabels(map, [...sourceLabels, ...labels.getLayers()], columns[speciesIndex]?.spots ?? []);
+    graticule.redraw();
   }
 
   function refresh() {
     const species = survey.species[speciesIndex];
-    fillLegend(legend, survey, species, hasRejected);
-    placeMarkers();
+    sourceLabels.forEach(({ label }, i) => { label.lastChild.textContent = survey.sources[i].rates[speciesIndex] ?? ""; });
     if (species) fillLikelyAreas(areas, species);
-    if (species && list) fillTransectList(list, survey.transects, species, speciesIndex, chosen, choose);
+    placeMarkers();
+    if (species && list) fillTransectList(list, survey, speciesIndex, chosen, choose);
   }
 
   function choose(transect) {
     chosen = transect;
     route.showOnly(transect?.first ?? 0, transect?.end ?? route.length);
     map.closePopup();
+    if (survey.isWholeSite) for (const layer of [labels, arrows]) map[transect ? "addLayer" : "removeLayer"](layer);
     for (const layer of [...columns, rejected]) layer.redraw();
     refresh();
     list.querySelectorAll("button")[survey.transects.indexOf(transect)]?.focus();
@@ -84,9 +98,12 @@ function showSurvey(map, survey) {
   map.on("baselayerchange", ({ layer }) => {
     speciesIndex = columns.indexOf(layer);
     map.closePopup();
+    rejected.redraw();
     refresh();
   });
   map.on("zoomend overlayadd", placeMarkers);
+  map.on("overlayremove", showLegend);
+  map.on("moveend", spread);
   map.on("mousemove", (move) => container.classList.toggle("over-spectrum", spectrumAt(move.containerPoint) !== null));
   map.on("click", (click) => {
     const i = spectrumAt(click.containerPoint);

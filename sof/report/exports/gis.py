@@ -1,6 +1,7 @@
 """GeoPackage and GeoJSON, in WGS 84."""
 
 import json
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
@@ -20,6 +21,7 @@ from sof.report.templating import printable
 
 _PACKAGE = "survey.gpkg"
 _POINTS_AT_ONCE = 2000
+_RESULT_FIELDS = {"mean_kg_h": np.nan, "uncertainty_kg_h": np.nan, "valid": False, "detected": False}
 _FLUX_FIELDS = {"flux_kg_h": float, "uncertainty_kg_h": float, "valid": bool, "detected": bool}
 
 
@@ -90,7 +92,7 @@ def _gdal_settings(route_time_s: FloatArray) -> Iterator[None]:
 
 def _storable(frame: pd.DataFrame) -> pd.DataFrame:
     """GeoPackage times end at the millisecond, JSON has no infinity, and a file's name may not be Unicode."""
-    texts = [name for name in ("file", "quality") if name in frame]
+    texts = [name for name in frame if re.fullmatch("file|(.*_)?quality", str(name))]
     times = frame.select_dtypes("datetimetz")
     infinite = [name for name in frame.select_dtypes("floating") if np.isinf(frame[name]).any()]
     return frame.assign(
@@ -102,15 +104,16 @@ def _storable(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _survey_layers(content: ReportContent, layout: Layout) -> Iterator[tuple[str, str, gpd.GeoDataFrame]]:
     sources = pd.DataFrame(
-        [source.model_dump(exclude={"permit_kg_h"}) for source in content.sources],
-        columns=["name", "latitude", "longitude", "height_m", "radius_m"],
-    )
+        [source.model_dump() for source in content.sources],
+        columns=["name", "latitude", "longitude", "height_m", "radius_m", "part_of"],
+    ).fillna({"part_of": ""})
     areas = pd.DataFrame(
         [(area.species, area.confidence_percent) for area in layout.areas],
         columns=["species", "confidence_percent"],
     )
     yield "transects", "MultiLineString", _transects(content, layout)
     yield "sources", "Point", _points(sources)
+    yield "outlines", "MultiPolygon", _outlines(layout)
     yield "located_sources", "Point", _points(content.survey.located)
     yield "source_areas", "MultiPolygon", _features(areas, [area.outline for area in layout.areas])
 
@@ -122,6 +125,20 @@ def _features(table: pd.DataFrame, shapes: object) -> gpd.GeoDataFrame:
 def _points(table: pd.DataFrame) -> gpd.GeoDataFrame:
     longitude = longitude_near(table["longitude"].to_numpy(dtype=float), 0.0)
     return _features(table, shapely.points(longitude, table["latitude"].to_numpy(dtype=float)))
+
+
+def _outlines(layout: Layout) -> gpd.GeoDataFrame:
+    """One shape for each source with an extent, with every gas's result as fields."""
+    views = [view for view in layout.sources if view.outline]
+    fields: dict[str, object] = {
+        "name": [view.source.name for view in views],
+        "part_of": [view.source.part_of or "" for view in views],
+    }
+    for species in layout.results.gases:
+        rows = [view.results.gases[species].row if species in view.results.gases else {} for view in views]
+        for name, blank in _RESULT_FIELDS.items():
+            fields[f"{species}_{name}"] = [row.get(name, blank) for row in rows]
+    return _features(pd.DataFrame(fields), [view.outline for view in views])
 
 
 def _transects(content: ReportContent, layout: Layout) -> gpd.GeoDataFrame:

@@ -16,10 +16,10 @@ from sof.arrays import FloatArray
 from sof.flux.geometry import WGS84
 from sof.report.colours import series_colour
 from sof.report.content import ReportContent
+from sof.report.exports.archive import archive_member
 from sof.report.ground.layout import Layout, column_range_mg_m2
 from sof.report.ground.route import Route, longitude_near
 from sof.report.ground.transects import TransectView
-from sof.report.page.findings import source_facts
 from sof.report.plots.chart import round_step
 from sof.report.templating import printable, render
 
@@ -47,7 +47,7 @@ def write_kmz(content: ReportContent, layout: Layout, path: Path) -> None:
     route = layout.route
     places = np.array(_coordinates(np.column_stack([route.longitude, route.latitude])), dtype=object)
     with zipfile.ZipFile(path, "w") as archive:
-        with archive.open(_member("doc.kml"), "w") as stream:
+        with archive.open(archive_member("doc.kml"), "w") as stream:
             render(
                 "survey.kml",
                 stream,
@@ -55,11 +55,11 @@ def write_kmz(content: ReportContent, layout: Layout, path: Path) -> None:
                 description=partial(_description, content.provenance),
                 curtain_sets=[_curtain_set(content, layout, places, name) for name in content.species],
                 road=[" ".join(places[piece]) for piece in route.pieces(slice(0, len(places)))],
-                sources=[(source, source_facts(content, source)) for source in content.sources],
+                sources=layout.sources,
                 areas=layout.areas,
                 ring_text=lambda ring: " ".join(_coordinates(np.array(ring.coords))),
             )
-        archive.writestr(_member("source.png"), _source_icon())
+        archive.writestr(archive_member("source.png"), _source_icon())
 
 
 def _description(footnote: str, title: str, facts: list[tuple[str, str]]) -> Markup:
@@ -67,13 +67,6 @@ def _description(footnote: str, title: str, facts: list[tuple[str, str]]) -> Mar
     rows = "".join(f"<tr><td>{escape(name)}</td><td>{escape(text)}</td></tr>" for name, text in facts)
     balloon = f"<b>{escape(title)}</b><table>{rows}</table>{escape(footnote)}"
     return Markup(f"<description>{printable(escape(balloon))}</description>")
-
-
-def _member(name: str) -> zipfile.ZipInfo:
-    member = zipfile.ZipInfo(name)  # dated 1980, so that the bytes repeat
-    member.compress_type = zipfile.ZIP_DEFLATED
-    member.external_attr = 0o644 << 16
-    return member
 
 
 def _coordinates(corners: FloatArray) -> list[str]:

@@ -129,6 +129,11 @@ def _spectra(content: ReportContent, route: Route) -> Iterator[Variable]:
         for ending, attributes in (("_mg_m2", column), ("_err_mg_m2", error)):
             values = content.numbers(species + ending)[route.rows]
             yield Variable(stem + ending, _OBS, values, attributes | {"units": "mg m-2", "species": species})
+        if (name := f"{species}_quality") in content.columns:
+            texts = _texts(content.columns[name].fillna("").iloc[route.rows].tolist())
+            yield Variable(
+                f"{stem}_quality", _OBS, texts, {"long_name": f"ok, or why {species} was rejected"}
+            )
         if (name := f"{species}_carbon_number") in content.columns:
             carbon = {"long_name": f"mean carbon number of {species}", "units": "1"}
             yield Variable(f"{stem}_carbon_number", _OBS, content.numbers(name)[route.rows], carbon)

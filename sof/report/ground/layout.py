@@ -7,7 +7,9 @@ import numpy as np
 from sof.report.content import ReportContent
 from sof.report.ground.route import Route, route_of
 from sof.report.ground.source_areas import SourceArea, source_areas
+from sof.report.ground.sources import SourceView, source_views
 from sof.report.ground.transects import TransectView, transect_views
+from sof.report.results import SurveyResults, survey_results
 
 
 @dataclass(frozen=True)
@@ -15,11 +17,19 @@ class Layout:
     route: Route
     transects: list[TransectView]
     areas: list[SourceArea]
+    results: SurveyResults
+    sources: list[SourceView]
 
 
 def layout_of(content: ReportContent) -> Layout:
-    route = route_of(content)
-    return Layout(route, transect_views(content), source_areas(content.survey, route.centre))
+    route, results = route_of(content), survey_results(content)
+    return Layout(
+        route,
+        transect_views(content),
+        source_areas(content.survey, route.centre),
+        results,
+        source_views(content, results, route.centre),
+    )
 
 
 def column_range_mg_m2(content: ReportContent, species: str) -> tuple[float, float]:

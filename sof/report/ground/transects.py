@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import tzinfo
 from functools import cached_property
 
 from sof.report.content import ReportContent
@@ -15,10 +16,16 @@ class TransectView:
     row: ShownRow
     fluxes: dict[str, ShownRow]
     is_rejected: bool
+    zone: tzinfo
 
     @property
     def name(self) -> str:
         return str(self.row["transect"])
+
+    @property
+    def subject(self) -> str:
+        place = {"downwind": "Downwind of", "upwind": "Upwind of", "loop": "Around"}.get(self.row["role"])
+        return f"{place} {self.row['source'] or 'an unlisted source'}" if place else ""
 
     def standing(self, species: str | None = None) -> str:
         """Return accepted, upwind or rejected, for the whole transect or for one of its fluxes."""
@@ -45,7 +52,7 @@ class TransectView:
     def _circumstances(self) -> list[tuple[str, str]]:
         row = self.row
         facts = [
-            ("Time", period(row["start"], row["end"])),
+            ("Time", period(row["start"], row["end"], self.zone)),
             ("Source", row["source"]),
             ("Status", ": ".join(filter(None, [self.standing(), row["reason"] if self.is_rejected else ""]))),
             ("Wind", wind_text(row["wind_speed_m_s"], row["wind_from_deg"])),
@@ -62,6 +69,7 @@ def transect_views(content: ReportContent) -> list[TransectView]:
             row,
             {flux["species"]: flux for flux in fluxes[row["transect"]]},
             row["transect"] in wholly_rejected or not (row["valid"] or row["role"] == "upwind"),
+            content.options.zone,
         )
         for row in rows_of(survey.transects)
     ]

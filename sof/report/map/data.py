@@ -2,6 +2,7 @@
 
 import base64
 import math
+from datetime import tzinfo
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -10,54 +11,107 @@ import pandas as pd
 import xyzservices.providers
 from shapely.geometry import mapping
 
+from sof.arrays import FloatArray
+from sof.flux.times import utc_times
 from sof.report.colours import COLUMN_RAMP
 from sof.report.content import ReportContent
 from sof.report.ground.layout import Layout, column_range_mg_m2
 from sof.report.ground.route import Route, longitude_near
+from sof.report.ground.sources import SourceView, located_facts
 from sof.report.ground.transects import TransectView
 from sof.report.map.site_plan import read_site_plan
 from sof.report.options import TILE_PROVIDERS, ReportOptions
-from sof.report.page.findings import located_facts, source_facts
 from sof.report.plots.chart import round_step
-from sof.report.wording import is_known, moment, rows_of, significant, wind_text
+from sof.report.wording import is_known, moment, offset_text, period, rows_of, significant, wind_text
 
 Json = dict[str, Any]
 _ARROW_PLACES = (0.2, 0.8, 0.35, 0.65, 0.05, 0.95)  # shares of a transect; its label takes the middle
 _MOST_ARROWS = 400
+_MOST_QUALITIES = 65_535
+_MOST_GROWTH_FOR_A_NEIGHBOUR = 1.5
 
 
 def map_data(content: ReportContent, layout: Layout) -> Json:
-    route = layout.route
+    route, zone = layout.route, content.options.zone
     plans = content.options.site_plan_paths(content.folder)
+    qualities = [content.quality(name).fillna("").iloc[route.rows] for name in content.species]
+    kinds = pd.Index(pd.unique(np.concatenate([["ok"], *qualities], dtype=object)))[:_MOST_QUALITIES]
     return {
-        "route": _route(content, route),
-        "species": [_species(content, layout, name) for name in content.species],
+        "route": _route(content, route) | {"qualities": [*kinds, "rejected"]},
+        "species": [
+            _species(content, layout, name)
+            | {"packedQualities": _packed(kinds.get_indexer(own) % (len(kinds) + 1), "<u2")}
+            for name, own in zip(content.species, qualities, strict=True)
+        ],
         "transects": [
             _transect(content, route, view, span)
             for view, span in zip(layout.transects, route.transect_spans, strict=True)
         ],
         "arrows": _arrows(content, route),
-        "sources": [
-            {
-                "name": source.name,
-                "position": _position(source.latitude, source.longitude, route),
-                "radiusM": source.radius_m,
-                "facts": source_facts(content, source),
-            }
-            for source in content.sources
-        ],
+        "sources": [_source(content, view, route) for view in layout.sources],
+        "isWholeSite": len(layout.sources) > 2 or any(source.rings for source in content.sources),
+        "frame": _frame(content, layout),
         "plans": [vars(read_site_plan(path, route.centre)) for path in plans],
         "tiles": [_tiles(source, content.options) for source in content.options.tiles],
-        "firstSpecies": _most_telling_species(content),
+        "firstSpecies": list(content.species).index(leading[0])
+        if (leading := layout.results.leading_gases)
+        else 0,
         "ramp": COLUMN_RAMP,
+        "zone": content.zone_name,
+        "offsets": _offsets(route, zone),
     }
 
 
-def _most_telling_species(content: ReportContent) -> int:
-    """Open on the first gas that was detected."""
-    fluxes = content.survey.fluxes
-    detected = set(fluxes["species"][fluxes["detected"].astype(bool) & fluxes["valid"].astype(bool)])
-    return next((index for index, name in enumerate(content.species) if name in detected), 0)
+def _offsets(route: Route, zone: tzinfo) -> list[Json]:
+    """Return each offset from UTC that the drive had, with its first spectrum."""
+    times = utc_times(route.time_s)
+    local = times.tz_convert(zone)
+    offsets_ms = (local.tz_localize(None) - times.tz_localize(None)).total_seconds().to_numpy() * 1000
+    firsts = np.flatnonzero(np.diff(offsets_ms, prepend=np.inf)).tolist()
+    return [{"first": first, "ms": offsets_ms[first], "name": offset_text(local[first])} for first in firsts]
+
+
+def _frame(content: ReportContent, layout: Layout) -> list[list[float]] | None:
+    """Return the corners of the site and its accepted transects, without the way there or a far neighbour."""
+    route = layout.route
+    road = np.column_stack([route.latitude, route.longitude])
+    spans = list(zip(layout.transects, route.transect_spans, strict=True))
+    measured = [span for view, span in spans if view.standing() == "accepted"] or route.transect_spans
+    located = content.survey.located
+    places = [road[span] for span in measured] or [road]
+    places.append(
+        np.column_stack(
+            [located["latitude"], longitude_near(located["longitude"].to_numpy(float), route.centre)]
+        )
+    )
+    places += [_corners(view, route) for view in layout.sources if view.results.standing != "outside"]
+    corners = np.concatenate(places)
+    if not len(corners := corners[np.isfinite(corners).all(axis=1)]):
+        return None
+    widest = _MOST_GROWTH_FOR_A_NEIGHBOUR * np.ptp(corners, axis=0)
+    for view in layout.sources:
+        if (np.ptp(grown := np.concatenate([corners, _corners(view, route)]), axis=0) <= widest).all():
+            corners = grown
+    return [corners.min(axis=0).round(7).tolist(), corners.max(axis=0).round(7).tolist()]
+
+
+def _corners(view: SourceView, route: Route) -> FloatArray:
+    if view.outline:
+        return np.reshape(view.outline.bounds, (2, 2))[:, ::-1]
+    return np.array([_position(view.source.latitude, view.source.longitude, route)])
+
+
+def _source(content: ReportContent, view: SourceView, route: Route) -> Json:
+    source, gases = view.source, view.results.gases
+    return {
+        "name": source.name,
+        "position": _position(source.latitude, source.longitude, route),
+        "outline": view.outline and mapping(view.outline),
+        "standing": view.results.standing,
+        "hasAreas": any(other.part_of == source.name for other in content.sources),
+        "rates": [gases[name].map_text if name in gases else "" for name in content.species],
+        "facts": view.facts(),
+    }
 
 
 def _packed(values: Any, dtype: str) -> str:
@@ -72,14 +126,11 @@ def _position(latitude: float, longitude: float, route: Route) -> list[float] | 
 
 def _route(content: ReportContent, route: Route) -> Json:
     columns = content.columns
-    index, qualities = pd.factorize(columns["quality"].fillna("").iloc[route.rows])
     return {
         "microdegreesNorth": _packed(np.rint(route.latitude * 1e6), "<i4"),
         "microdegreesEast": _packed(np.rint(route.longitude * 1e6), "<i4"),
         "timeMs": _packed(np.rint(route.time_s * 1e3), "<f8"),
         "followsOn": _packed(route.follows_on, "u1"),
-        "qualityIndex": _packed(index, "<i4"),
-        "qualities": qualities.tolist(),
         "files": columns["file"].fillna("").iloc[route.rows].tolist() if "file" in columns else [],
     }
 
@@ -118,7 +169,8 @@ def _transect(content: ReportContent, route: Route, view: TransectView, span: sl
     return {
         "name": view.name,
         "labelBearing": away_from_source_deg if is_known(away_from_source_deg) else 180,
-        "start": moment(view.row["start"]),
+        "start": moment(view.row["start"], view.zone),
+        "subject": view.subject,
         "first": span.start,
         "end": span.stop,
         "position": position,
@@ -158,7 +210,7 @@ def _arrows(content: ReportContent, route: Route) -> list[Json]:
             "from": round(point["wind_from_deg"], 1),
             "facts": [
                 ("Wind used", wind_text(point["wind_speed_m_s"], point["wind_from_deg"])),
-                ("Time", f"{moment(point['time'])} UTC"),
+                ("Time", period(point["time"], point["time"], content.options.zone)),
                 ("Transect", str(point["transect"])),
             ],
         }

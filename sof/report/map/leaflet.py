@@ -29,7 +29,7 @@ class LeafletMap:
 def leaflet_map() -> LeafletMap:
     import folium  # slow to import, and a process that writes no page does without
 
-    blank = folium.Map(tiles=None, max_zoom=21, zoom_snap=0.25, font_size="12px")
+    blank = folium.Map(tiles=None, max_zoom=21, zoom_snap=0.05, font_size="12px")
     blank._id = "survey"  # folium's is random, and the same inputs must give the same page
     page = folium.Figure()
     page.add_child(blank)

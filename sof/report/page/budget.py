@@ -1,10 +1,12 @@
 """The uncertainty budget as a table: a row for each cause and a column for each gas."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from sof.report.wording import NO_VALUE, ShownRow, fixed, grouped, is_known, to_uncertainty
+
+_MOST_GASES_ACROSS = 8
 
 
 @dataclass(frozen=True)
@@ -24,13 +26,22 @@ class BudgetTable:
     rows: list[tuple[str, str, list[BudgetCell]]]
     combined: list[str]
 
+    def pieces(self) -> Iterator["BudgetTable"]:
+        """Yield tables that are narrow enough for a page."""
+        across = math.ceil(len(self.species) / math.ceil(len(self.species) / _MOST_GASES_ACROSS))
+        for first in range(0, len(self.species), across):
+            own = slice(first, first + across)
+            rows = [(component, kind, cells[own]) for component, kind, cells in self.rows]
+            yield BudgetTable(self.species[own], self.units[own], rows, self.combined[own])
+
 
 def budget_table(entries: Sequence[ShownRow]) -> BudgetTable | None:
     """Arrange the budget rows of one transect or one period."""
     by_species = grouped([entry for entry in entries if is_known(entry["standard_kg_h"])], "species")
     if not by_species:
         return None
-    causes = list(dict.fromkeys((entry["component"], entry["kind"]) for entry in entries))
+    present = ((entry["component"], entry["kind"]) for entry in entries if entry["standard_kg_h"] > 0)
+    causes = sorted(dict.fromkeys(present), key=lambda cause: cause[1] != "systematic")
     units, columns, combined = [], [], []
     for own in by_species.values():
         is_relative = all(is_known(entry["percent"]) for entry in own)

@@ -1,4 +1,4 @@
-"""The columns along each transect, and the fluxes from one transect to the next."""
+"""The columns along each transect."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,11 +7,10 @@ import numpy as np
 from markupsafe import Markup
 
 from sof.arrays import FloatArray
-from sof.report.colours import INK, MUTED, SERIES
+from sof.report.colours import SERIES
 from sof.report.content import ReportContent
 from sof.report.ground.transects import TransectView
-from sof.report.plots.chart import Axis, Chart, linear_axis
-from sof.report.wording import ShownRow, is_known
+from sof.report.plots.chart import Chart, linear_axis
 
 _BLUE, _RED = SERIES[:2]
 _PANEL_SIZES = {1: (760, 170), 2: (380, 150), 3: (250, 125), 4: (200, 120)}
@@ -36,7 +35,7 @@ def transect_panels(content: ReportContent, transects: list[TransectView]) -> It
     rows = points["row"].to_numpy(dtype=int)
     distance_km = points["distance_m"].to_numpy(dtype=float) / 1000
     in_plume = points["in_plume"].to_numpy(dtype=bool)
-    columns = {name: content.numbers(f"{name}_mg_m2")[rows] for name in content.species}
+    columns = {name: content.usable_mg_m2(name)[rows] for name in content.species}
     baselines = {name: points[f"{name}_baseline_mg_m2"].to_numpy(dtype=float) for name in columns if groups}
     usual_peaks = {name: _usual_peak(values, list(groups.values())) for name, values in columns.items()}
     size = _PANEL_SIZES[panels_across(len(content.species))]
@@ -69,45 +68,3 @@ def transect_panels(content: ReportContent, transects: list[TransectView]) -> It
 def _usual_peak(values: FloatArray, groups: list[np.ndarray]) -> float:
     peaks = [peak for group in groups if np.isfinite(peak := np.fmax.reduce(values[group]))]
     return float(np.median(peaks)) if peaks else np.nan
-
-
-def flux_panels(summaries: list[ShownRow], transects: list[TransectView]) -> list[Panel]:
-    """Plot the accepted fluxes of one source against their mean, for each gas that was detected."""
-    plotted = [row for row in summaries if row["count"] > 1 and row["detected"]]
-    size = _PANEL_SIZES[panels_across(len(plotted))]
-    return [Panel(row["species"], _flux_chart(row, transects, size)) for row in plotted]
-
-
-def _flux_chart(summary: ShownRow, transects: list[TransectView], size: tuple[int, int]) -> Markup:
-    species = summary["species"]
-    own = [
-        view
-        for view in transects
-        if view.row["source"] == summary["source"] and view.standing(species) == "accepted"
-    ]
-    rate, spread = (
-        np.array([view.fluxes[species][key] for view in own]) for key in ("flux_kg_h", "uncertainty_kg_h")
-    )
-    order = np.arange(1.0, len(own) + 1)
-    ticks = tuple((at, f"{at:.0f}") for at in order[:: max(1, -(-len(own) // 6))].tolist())
-    limits = [
-        0,
-        summary["low_kg_h"],
-        summary["high_kg_h"],
-        summary["permit_kg_h"],
-        *(rate + spread),
-        *(rate - spread),
-    ]
-    chart = Chart(
-        Axis(0.4, len(own) + 0.6, ticks, "accepted crossing"),
-        linear_axis(np.array(limits, dtype=float), "kg/h", count=3, margin=0.05),
-        f"Flux of {species} on each accepted crossing",
-        *size,
-    )
-    chart.band(_BLUE, y=(summary["low_kg_h"], summary["high_kg_h"]))
-    chart.level(summary["mean_kg_h"], _BLUE)
-    if is_known(summary["permit_kg_h"]):
-        chart.level(summary["permit_kg_h"], _RED, dashed=True)
-    chart.bars(order, rate - spread, rate + spread, MUTED)
-    chart.dots(order, rate, INK, size=4 if len(own) <= _FEW_POINTS else 2.5)
-    return chart.svg()

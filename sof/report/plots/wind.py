@@ -1,6 +1,7 @@
-"""The wind as it was measured and as it was used, for each spell of driving."""
+"""The wind as it was measured and as it was used: through time, and as a rose."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,99 +10,131 @@ from markupsafe import Markup
 
 from sof.arrays import FloatArray
 from sof.flux.result.tables import Survey
-from sof.flux.times import posix_s, utc_times
-from sof.report.colours import INK, series_colour
+from sof.flux.times import posix_s
+from sof.report.colours import INK, SPEED_RAMP, WIND_RECORDS
 from sof.report.ground.route import longitude_near
-from sof.report.plots.chart import Axis, Chart, linear_axis
-from sof.report.wording import fixed, period
+from sof.report.options import Operation
+from sof.report.plots.chart import Axis, linear_axis, round_step
+from sof.report.plots.timeline import Strip, TimeAxis
+from sof.report.wording import compass, fixed
 
-_NEW_SPELL_AFTER_S = 4 * 3600
-_MARGIN_S = 600
-_TICK_STEPS_MIN = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440)
-_SIZE = (380, 170)
+SECTORS = 16
+SPEED_LIMITS_M_S = (2, 4, 6, 8)
+_ROSE_RADIUS = 84
+_HEIGHT = 78
 
 
 @dataclass(frozen=True)
 class WindFigure:
-    period: str
+    """`keys` give each wind source's label and colour."""
+
     speed: Markup
     direction: Markup
+    keys: list[tuple[str, str]]
 
 
-def wind_keys(survey: Survey) -> list[tuple[str, str]]:
-    """Return each wind source's label and colour."""
-    keys = []
-    for number, (name, records) in enumerate(survey.wind.groupby("wind_source", sort=False)):
-        heights_m = records["height_m"].dropna()
-        height = f" at {fixed(heights_m.median())} m" if len(heights_m) else ""
-        keys.append((f"{name}{height}", series_colour(number)))
-    return keys
+@dataclass(frozen=True)
+class WindRose:
+    """`speeds_m_s` are the 5th and the 95th percentile."""
+
+    svg: Markup
+    keys: list[tuple[str, str]]
+    commonest: str
+    speeds_m_s: list[float]
 
 
-def wind_figures(survey: Survey, drive_s: FloatArray) -> list[WindFigure]:
-    if survey.wind.empty or not len(drive_s):
-        return []
-    spells = np.split(drive_s, np.flatnonzero(np.diff(drive_s) > _NEW_SPELL_AFTER_S) + 1)
-    return [_figure(survey, spell[0], spell[-1]) for spell in spells]
-
-
-def _figure(survey: Survey, first_s: float, last_s: float) -> WindFigure:
-    margin_s = min(_MARGIN_S, max(60, (last_s - first_s) / 10))
-    clock = _clock_axis(first_s - margin_s, last_s + margin_s)
-    measured = [
-        _within(records.assign(time_s=posix_s(records["time"])), clock)
-        for _, records in survey.wind.groupby("wind_source", sort=False)
-    ]
-    transects = survey.transects
-    used = _within(
-        transects.assign(time_s=(posix_s(transects["start"]) + posix_s(transects["end"])) / 2), clock
-    )
-    speeds = np.concatenate(
-        [*(part["speed_m_s"] for part in measured), used["wind_speed_m_s"], [0]], dtype=float
-    )
+def wind_figure(survey: Survey, time: TimeAxis, operations: Sequence[Operation]) -> WindFigure | None:
+    if survey.wind.empty:
+        return None
+    used = survey.transects
+    used_s = (posix_s(used["start"]) + posix_s(used["end"])) / 2
+    measured = survey.wind[np.isfinite(time.at(posix_s(survey.wind["time"])))]
+    speeds = np.concatenate([measured["speed_m_s"], used["wind_speed_m_s"], [0]], dtype=float)
     directions = np.concatenate(
-        [*(part["from_deg"] for part in measured), used["wind_from_deg"], used["plume_from_deg"]], dtype=float
+        [measured["from_deg"], used["wind_from_deg"], used["plume_from_deg"]], dtype=float
     )
     # Centred on the mean, so that a north wind is one line and not two at the edges.
     centre = float(np.angle(np.nansum(np.exp(1j * np.radians(directions))), deg=True))
-    speed = Chart(clock, linear_axis(speeds, "Speed, m/s", margin=0.1), "Wind speed over time", *_SIZE)
-    direction = Chart(clock, _compass_axis(directions, centre), "Wind direction over time", *_SIZE)
+    speed = Strip(time, linear_axis(speeds, count=3, margin=0.05), "Wind speed over time", _HEIGHT)
+    direction = Strip(time, _compass_axis(directions, centre), "Wind direction over time", _HEIGHT)
+    for strip in (speed, direction):
+        strip.operations([operation for operation in operations if not operation.source])
 
     def around(degrees: pd.Series) -> FloatArray:
         return longitude_near(degrees.to_numpy(dtype=float), centre)
 
-    for number, part in enumerate(measured):
-        time_s, size = part["time_s"].to_numpy(), 2 if len(part) > 30 else 4
-        speed.dots(time_s, part["speed_m_s"].to_numpy(dtype=float), series_colour(number), size=size)
-        direction.dots(time_s, around(part["from_deg"]), series_colour(number), size=size)
-    time_s, size = used["time_s"].to_numpy(), 6 if len(used) <= 30 else 4
-    speed.dots(time_s, used["wind_speed_m_s"].to_numpy(dtype=float), INK, size=size)
-    direction.dots(time_s, around(used["plume_from_deg"]), INK, size=size + 5, hollow=True)
-    direction.dots(time_s, around(used["wind_from_deg"]), INK, size=size)
-    start, end = utc_times([first_s, last_s])
-    return WindFigure(period(start, end, clock="%H:%M"), speed.svg(), direction.svg())
-
-
-def _within(records: pd.DataFrame, clock: Axis) -> pd.DataFrame:
-    return records[records["time_s"].between(clock.low, clock.high)]
-
-
-def _clock_axis(first_s: float, last_s: float) -> Axis:
-    rough_min = (last_s - first_s) / 60 / 7
-    step_s = 60 * next(
-        (step for step in _TICK_STEPS_MIN if step >= rough_min), 1440 * math.ceil(rough_min / 1440)
-    )
-    ticks_s = np.arange(math.ceil(first_s / step_s) * step_s, last_s, step_s)
-    labels = utc_times(ticks_s).strftime("%m-%d" if step_s >= 86400 else "%H:%M")
-    return Axis(first_s, last_s, tuple(zip(ticks_s.tolist(), labels, strict=True)), "Time, UTC")
+    keys = []
+    for number, (name, part) in enumerate(measured.groupby("wind_source", sort=False)):
+        time_s, size = posix_s(part["time"]), 1.6 if len(part) > 60 else 4
+        colour, heights_m = WIND_RECORDS[number % len(WIND_RECORDS)], part["height_m"].dropna()
+        speed.dots(time_s, part["speed_m_s"].to_numpy(dtype=float), colour, size=size)
+        direction.dots(time_s, around(part["from_deg"]), colour, size=size)
+        keys.append((f"{name} at {fixed(heights_m.median())} m" if len(heights_m) else str(name), colour))
+    size = 5.5 if len(used) <= 30 else 3.5
+    speed.dots(used_s, used["wind_speed_m_s"].to_numpy(dtype=float), INK, size=size)
+    direction.dots(used_s, around(used["plume_from_deg"]), INK, size=size + 3.5, hollow=True)
+    direction.dots(used_s, around(used["wind_from_deg"]), INK, size=size)
+    return WindFigure(speed.svg(), direction.svg(), keys)
 
 
 def _compass_axis(directions: FloatArray, centre: float) -> Axis:
     plain = linear_axis(
-        np.append(longitude_near(directions, centre), [centre - 20, centre + 20]), margin=0.08
+        np.append(longitude_near(directions, centre), [centre - 20, centre + 20]), margin=0.05
     )
-    step = next(step for step in (10, 15, 30, 45, 90, 180) if (plain.high - plain.low) / step <= 5)
+    step = next(step for step in (10, 15, 30, 45, 90, 180) if (plain.high - plain.low) / step <= 4.5)
     ticks = range(math.ceil(plain.low / step) * step, math.floor(plain.high) + 1, step)
-    return Axis(
-        plain.low, plain.high, tuple((at, f"{at % 360}°") for at in ticks), "Direction that it blows from"
+    return Axis(plain.low, plain.high, tuple((at, f"{at % 360}°") for at in ticks))
+
+
+def rose_percent(speed_m_s: FloatArray, from_deg: FloatArray) -> FloatArray:
+    """Return the share of the winds in each sector, clockwise from north, and each class of speed."""
+    counts = np.zeros((SECTORS, len(SPEED_LIMITS_M_S) + 1))
+    sectors = np.rint(from_deg * SECTORS / 360).astype(int) % SECTORS
+    np.add.at(counts, (sectors, np.digitize(speed_m_s, SPEED_LIMITS_M_S)), 1)
+    return 100 * counts / len(speed_m_s)
+
+
+def wind_rose(survey: Survey) -> WindRose | None:
+    """The wind that was used for each spectrum of the accepted transects, or of all if none was."""
+    points = survey.points.dropna(subset=["wind_speed_m_s", "wind_from_deg"])
+    accepted = points[points["transect"].isin(survey.transects["transect"][survey.transects["valid"]])]
+    points = accepted if len(accepted) else points
+    if points.empty:
+        return None
+    speed_m_s, from_deg = (points[name].to_numpy(dtype=float) for name in ("wind_speed_m_s", "wind_from_deg"))
+    percent = rose_percent(speed_m_s, from_deg)
+    reach = percent.cumsum(axis=1)
+    step = round_step(reach.max() / 2.5)
+    rings = step * np.arange(1, math.ceil(reach.max() / step - 1e-9) + 1)
+    scale = _ROSE_RADIUS / rings[-1]
+    marks = [f'<circle class="grid" r="{ring * scale:.1f}"/>' for ring in rings]
+    marks.append(
+        f'<path class="grid" d="M-{_ROSE_RADIUS} 0H{_ROSE_RADIUS}M0 -{_ROSE_RADIUS}V{_ROSE_RADIUS}"/>'
     )
+    for sector, speeds in np.argwhere(percent > 0)[::-1].tolist():  # the outer parts first
+        marks.append(_petal(360 / SECTORS * sector, reach[sector, speeds] * scale, SPEED_RAMP[speeds]))
+    away = np.radians(45 + 90 * np.argmin(np.roll(reach[:, -1], -1).reshape(4, -1)[:, :3].sum(axis=1)))
+    labels = [(away, ring * scale, f"{ring:g} %") for ring in rings]
+    labels += [(np.pi / 2 * turn, _ROSE_RADIUS + 9, letter) for turn, letter in enumerate("NESW")]
+    marks += [
+        f'<text x="{radius * np.sin(angle):.0f}" y="{3.5 - radius * np.cos(angle):.0f}">{text}</text>'
+        for angle, radius, text in labels
+    ]
+    names = [f"{low}–{high}" for low, high in zip((0, *SPEED_LIMITS_M_S), SPEED_LIMITS_M_S, strict=False)]
+    keys = zip([*names, f"over {SPEED_LIMITS_M_S[-1]}"], SPEED_RAMP, percent.sum(axis=0), strict=True)
+    return WindRose(
+        Markup(
+            '<svg class="chart rose" viewBox="-100 -100 200 200" text-anchor="middle" role="img" '
+            f'aria-label="Wind rose">{"".join(marks)}</svg>'
+        ),
+        [(f"{name} m/s", colour) for name, colour, share in keys if share],
+        compass(45 * int(np.bincount(np.rint(from_deg / 45).astype(int) % 8).argmax())),
+        np.percentile(speed_m_s, [5, 95]).tolist(),
+    )
+
+
+def _petal(from_deg: float, radius: float, colour: str) -> str:
+    half = math.radians(0.45 * 360 / SECTORS)
+    x, y = radius * math.sin(half), -radius * math.cos(half)
+    outline = f"M0 0L{-x:.1f} {y:.1f}A{radius:.1f} {radius:.1f} 0 0 1 {x:.1f} {y:.1f}z"
+    return f'<path d="{outline}" fill="{colour}" transform="rotate({from_deg:g})"/>'

@@ -7,10 +7,12 @@ from xml.etree import ElementTree
 
 import geopandas as gpd
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 import xarray as xr
 
+from sof.report.options import ReportOptions
 from sof.report.outputs import write_outputs
 from tests.conftest import missing
 from tests.report.surveys import PLANT, RATES_KG_H, content_of, drive, surveyed
@@ -18,7 +20,7 @@ from tests.report.surveys import PLANT, RATES_KG_H, content_of, drive, surveyed
 KML = {"": "http://www.opengis.net/kml/2.2"}
 ALWAYS_WRITTEN = {
     "columns.csv", "fluxes.csv", "summary.csv", "transects.csv", "budget.csv", "map.html", "report.html",
-    "columns.geojson", "survey.gpkg", "survey.kmz", "survey.nc",
+    "columns.geojson", "survey.gpkg", "survey.kmz", "survey.nc", "survey.xlsx",
 }  # fmt: skip
 
 
@@ -121,8 +123,29 @@ def test_xarray_reads_a_cf_trajectory(content, out, tmp_path):
 def test_every_output_says_that_it_is_practice(out):
     assert {path.name for path in out.iterdir()} >= ALWAYS_WRITTEN
     for path in out.iterdir():
+        if path.suffix == ".xlsx":
+            assert all(
+                "practice" in sheet.to_csv() for sheet in pd.read_excel(path, sheet_name=None).values()
+            )
+            continue
         raw = zipfile.ZipFile(path).read("doc.kml") if path.suffix == ".kmz" else path.read_bytes()
         assert b"practice" in raw, path.name
+
+
+def test_the_workbook_has_numbers_dates_and_units(content, tmp_path):
+    write_outputs(replace(content, options=ReportOptions(time_zone="Asia/Kolkata")), tmp_path)
+    book = openpyxl.load_workbook(tmp_path / "survey.xlsx")
+    assert book.sheetnames[:4] == ["summary", "fluxes", "transects", "budget"]
+    headings, *rows = book["fluxes"].values
+    sheet, fluxes = pd.DataFrame(rows, columns=headings), content.survey.fluxes
+    assert sheet["flux (kg/h)"].tolist() == pytest.approx(fluxes["flux_kg_h"].tolist(), rel=1e-14)
+    assert sheet["start (Asia/Kolkata)"][0] == fluxes["start"][0].tz_localize(None) + pd.Timedelta("5h30min")
+    assert sheet["valid"].tolist() == [True] * 6
+    assert {"wind speed (m/s)", "wind from (°)", "latitude (°N)"} < {
+        cell.value for cell in book["transects"][1]
+    }
+    assert book.properties.modified.year == 1980
+    assert {part.date_time[0] for part in zipfile.ZipFile(tmp_path / "survey.xlsx").infolist()} == {1980}
 
 
 def test_the_same_content_gives_the_same_bytes(content, out, tmp_path):

@@ -196,11 +196,11 @@ def test_a_plan_with_latitude_and_longitude_swapped_is_said_to_be_elsewhere(brow
     [
         (None, "no such file"),
         (json.dumps(tank_geojson())[:-30].encode(), "not JSON"),
-        (b"[1, 2]", "not valid GeoJSON"),
-        (b'{"type": "Polygon", "coordinates": [[[1, 2]]]}', "not valid GeoJSON"),
-        (b'{"type": "FeatureCollection", "features": []}', "holds no shapes"),
-        (json.dumps(tank_geojson(UTM) | {"crs": None}).encode(), "not longitude then latitude"),
-        (json.dumps(tank_geojson("plant grid")).encode(), "coordinate system .* is not known"),
+        (b"[1, 2]", "not GeoJSON"),
+        (b'{"type": "Polygon", "coordinates": [[[1, 2]]]}', "not GeoJSON"),
+        (b'{"type": "FeatureCollection", "features": []}', "holds no shape"),
+        (json.dumps(tank_geojson(UTM) | {"crs": None}).encode(), "not longitudes and latitudes"),
+        (json.dumps(tank_geojson("plant grid")).encode(), "coordinate system can't be placed"),
         (b"II*\0 cut off", "can't be read"),
     ],
 )

@@ -1,4 +1,3 @@
-import html
 import re
 import shutil
 import subprocess
@@ -12,7 +11,7 @@ from PIL import Image
 from sof.report.colours import COLUMN_RAMP
 from sof.simulation.plume import GaussianPlume
 from tests.conftest import missing
-from tests.report.browsing import opened, pages_of
+from tests.report.browsing import opened, section_texts
 from tests.report.surveys import PLANT, RATES_KG_H, START, content_of, drive, surveyed
 
 ENOUGH = {"min_transects": 3, "min_transects_per_day": 3, "min_days": 1}
@@ -24,14 +23,6 @@ REFERENCE = SimpleNamespace(
     resolution_cm1=None,
     temperature_k=None,
 )
-
-
-def section_texts(content, folder):
-    page = (pages_of(content, folder) / "report.html").read_text(encoding="utf-8")
-    return {
-        name: " ".join(html.unescape(re.sub(r"<svg.*?</svg>|<[^>]+>", " ", body)).split())
-        for name, body in re.findall(r'<section id="(\w+)">(.*?)</section>', page, flags=re.S)
-    }
 
 
 @pytest.fixture(scope="module")
@@ -64,30 +55,31 @@ def sections(content, folder):
 
 
 def test_the_result_comes_first_in_plain_words(content, sections):
-    assert list(sections) == ["result", "rates", "transects", "wind", "fits", "budget", "rejected", "record"]
+    assert list(sections)[:3] == ["result", "survey", "rates"]
     ethene = content.survey.summary.query("period == 'survey' and species == 'ethene'").iloc[0]
     result = sections["result"]
-    assert result.startswith("Result Plant released about 50 kg of ethene per hour during the survey.")
+    assert result.startswith("1 Result Plant released about 50 kg of ethene per hour during the survey.")
     assert "SF6 released as a tracer 2.0" in result
-    assert "The rate of ethene was above its permit limit" in result and "4 accepted crossings" in result
-    assert f"ethene 50 {ethene.low_kg_h:.0f} to {ethene.high_kg_h:.0f} 4 Above the limit of 20 kg/h" in result
-    assert "Undecided: the limit is 2 kg/h" in result
-    assert "The library has no ozone." in result and "Indicative" not in result
+    interval = f"95 % interval {ethene.low_kg_h:.0f} to {ethene.high_kg_h:.0f}"
+    assert f"ethene 50 kg/h firm {interval} Above the limit of 20 kg/h" in result
+    assert "Exceeded: ethene (limit 20 kg/h). Undecided: SF6 (limit 2 kg/h)." in result
+    assert "The library has no ozone." in sections["notes"] and "Indicative" not in result
 
 
 def test_a_gas_below_the_detection_limit_gets_no_rate(sections):
-    assert re.search(r"NH3 Not detected below the detection limit of 0\.\d+", sections["result"])
-    assert "NH3 4 not detected" in sections["rates"]
+    assert re.search(r"NH3 Not detected firm below the detection limit of 0\.\d+", sections["result"])
+    assert "NH3 2026-06-03 4 not detected" in sections["days"]
     assert not re.search(r"NH3 −?[\d.]+ ±", " ".join(sections.values()))
 
 
 def test_the_later_sections_hold_the_evidence(content, sections):
-    assert re.search(r"The survey found (99|100|101) ± \d+ % of it", sections["rates"])
-    assert content.survey.location_statement in sections["rates"]
-    assert "T2 rejected" in sections["transects"] and "A tanker parked upwind" in sections["transects"]
-    assert "measured: mast.csv" in sections["wind"]
+    assert re.search(r"The survey found (99|100|101) ± \d+ % of it", sections["derived"])
+    assert content.survey.location_statement in sections["areas"]
+    assert re.search("T2 .{,90} rejected Not counted: .*A tanker parked upwind", sections["transects"])
+    assert "measured: mast.csv" in sections["wind"] and "most often from the north" in sections["wind"]
     first = content.survey.transects.iloc[0]
-    assert f"T1 {first.wind_speed_m_s:.1f} {first.wind_from_deg:.0f}° 335°" in sections["wind"]
+    assert f"{first.wind_speed_m_s:.1f} m/s, {first.wind_from_deg:.0f}°" in sections["transects"]
+    assert "The plume's place implies 335°" in sections["transects"]
     assert re.search(r"00040.spc residual 0.00(099|10) rms", sections["fits"])
     assert "wind speed systematic 10.0" in sections["budget"]
     for expected in ("A tanker parked upwind", "Of 400 spectra, 395 could be used", "shade 5", "Flare lit"):
@@ -106,7 +98,7 @@ def test_the_budget_adds_up_to_the_stated_interval(content, sections):
 
 def test_too_few_transects_are_said_to_be_indicative(tmp_path):
     result = section_texts(surveyed((0,)), tmp_path)["result"]
-    assert "not yet enough for a firm result" in result and "Indicative only (too few transects" in result
+    assert "too little data for a firm result" in result and "Indicative only (too few transects" in result
 
 
 def test_with_every_transect_rejected_no_rate_is_given(tmp_path):
@@ -119,7 +111,7 @@ def test_the_carbon_number_is_weighted_to_the_heart_of_the_plume(tmp_path):
     columns, wind = drive({"alkanes": 50}, PLANT, [0])
     columns["alkanes_carbon_number"] = np.where(columns["alkanes_mg_m2"] > 0.3, 4.0, 6.0)
     sections = section_texts(content_of(columns, wind, ["alkanes"], {"sources": [PLANT]}), tmp_path)
-    assert "mean carbon number in the plume was about 4.0" in sections["rates"]
+    assert "mean carbon number in the plume was about 4.0" in sections["derived"]
 
 
 def test_sources_that_were_crossed_together_are_told_apart(tmp_path):
@@ -133,17 +125,17 @@ def test_sources_that_were_crossed_together_are_told_apart(tmp_path):
     assert re.search(
         "(Plant and Flare|Flare and Plant) together released about (79|80|81) kg", sections["result"]
     )
-    assert "The ethene from Flare alone was above its permit limit." in sections["result"]
-    assert re.search(r"ethene Flare \S+ ± \S+ \S+ ± \S+ Above the limit of 5 kg/h", sections["rates"])
+    assert "ethene from Flare (limit 5 kg/h)" in sections["result"]
+    assert re.search(r"ethene Flare \S+ ± \S+ \S+ ± \S+ Above the limit of 5 kg/h", sections["areas"])
 
 
-def test_each_day_has_its_own_rows_and_wind_plot(tmp_path):
+def test_each_day_has_its_own_rows_and_its_own_part_of_the_time_plots(tmp_path):
     columns, wind = drive(RATES_KG_H, PLANT, [0] * 4)
     columns.loc[160:, "time"] += pd.Timedelta(days=1)
     wind.loc[160:, "time"] += pd.Timedelta(days=1)
     sections = section_texts(content_of(columns, wind, ["ethene"], {"sources": [PLANT]}), tmp_path)
-    assert re.search("Whole survey ethene 4 .* 2026-06-03 ethene 2 .* 2026-06-04 ethene 2", sections["rates"])
-    assert sections["wind"].count("measured: mast.csv") == 2
+    assert re.search("Whole survey 4 .* 2026-06-03 2 .* 2026-06-04 2", sections["days"])
+    assert re.search(r">3 Jun<.*>4 Jun<", (tmp_path / "report.html").read_text(encoding="utf-8"))
 
 
 def test_it_prints_with_its_map_and_nothing_cut_off(browser, content, folder, sections):
@@ -154,11 +146,10 @@ def test_it_prints_with_its_map_and_nothing_cut_off(browser, content, folder, se
         page.set_viewport_size({"width": 690, "height": 900})  # A4 within its margins
         page.emulate_media(media="print")
         assert page.evaluate("document.documentElement.scrollWidth") == 690
-        page.pdf(path=folder / "report.pdf", format="A4", page_ranges="1")
+        page.pdf(path=folder / "report.pdf", format="A4", page_ranges="2")
     subprocess.run(
         ["pdftoppm", "-r", "60", "-png", "-singlefile", folder / "report.pdf", folder / "page"], check=True
     )
     paper = np.asarray(Image.open(folder / "page.png").convert("RGB"), dtype=int)
-    left_of_legend = paper[:, : paper.shape[1] * 2 // 3]
     clean_air = list(bytes.fromhex(COLUMN_RAMP[0][1:]))
-    assert (np.abs(left_of_legend - clean_air).max(axis=2) < 12).sum() > 200
+    assert (np.abs(paper - clean_air).max(axis=2) < 12).sum() > 150  # the legend alone has under 50
