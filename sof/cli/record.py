@@ -23,7 +23,7 @@ def register(app: typer.Typer) -> None:
         with stop_requested() as should_stop:
             from sof.campaign.load import load_campaign
             from sof.cli.rig_choice import open_rig
-            from sof.store.writer import recording_lock
+            from sof.store.lock import recording_lock
             from sof.vehicle.recording.announcer import Announcer
             from sof.vehicle.recording.recorder import Recorder
 

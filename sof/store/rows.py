@@ -14,6 +14,29 @@ class EventKind(StrEnum):
     ALARM = "alarm"
     ALARM_OVER = "alarm over"
     STOP = "stop"
+    WIND = "wind"  # typed in, as "4.5 m/s from 320 degrees at 10 m"
+    UNDO = "undo"  # takes back the last of MARKS that still stands
+    SPILL = "spill"  # spectra went to the mirror alone
+    LOSS = "loss"  # what was missing from the store that this one was salvaged from
+
+
+MARKS = (
+    EventKind.NOTE,
+    EventKind.TRANSECT_START,
+    EventKind.TRANSECT_END,
+    EventKind.NEW_REFERENCE,
+    EventKind.WIND,
+)
+
+
+class SessionRow(NamedTuple):
+    """The two clocks at its start tell a session apart in every store that holds some of it."""
+
+    steady_s: float
+    laptop_s: float
+    software: str
+    settings: str
+    simulated: bool
 
 
 class ScanRow(NamedTuple):

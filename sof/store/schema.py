@@ -1,11 +1,13 @@
-"""The layout of the run store: one SQLite file a campaign, to which rows are only ever added."""
+"""The layout of the run store: an SQLite file to which rows are only ever added."""
 
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from itertools import count
 from pathlib import Path
 
 from sof.errors import SofError
+from sof.store.pages import log_path
 
 STORE_NAME = "run.sqlite"
 FORMAT_VERSION = 1
@@ -29,9 +31,42 @@ TABLES = {
     "events": f"{_TIMED}, kind TEXT NOT NULL, text TEXT NOT NULL",
 }
 
+INDEXES = {"fixes": "fixes_by_time", "winds": "winds_by_time", "spectra": "sqlite_autoindex_spectra_1"}
+
+# SQLite keeps no checksums, so values that no recorder writes are the only sign of some damage.
+_WELL_TIMED = (
+    "session BETWEEN 1 AND 100000 AND steady_s BETWEEN -1e10 AND 1e10 "
+    "AND ifnull(time_s, 1e9) BETWEEN 1e8 AND 1e10"
+)
+PLAUSIBLE = {
+    "sessions": "id <= 100000 AND steady_s BETWEEN -1e10 AND 1e10 AND laptop_s BETWEEN 0 AND 1e10 "
+    "AND typeof(settings) = 'text'",
+    "clock": f"{_WELL_TIMED} AND time_s > 0 AND laptop_s BETWEEN 0 AND 1e10",
+    "spectra": f"{_WELL_TIMED} AND duration_s BETWEEN -1e10 AND 1e10 AND typeof(name) = 'text' "
+    "AND typeof(problem) = 'text' AND length(sha256) = 64",
+    "spectrum_files": "typeof(raw) = 'blob'",
+    "lines": f"{_WELL_TIMED} AND typeof(raw) = 'blob'",
+    "fixes": f"{_WELL_TIMED} AND latitude BETWEEN -90 AND 90 AND longitude BETWEEN -180 AND 360 "
+    "AND ifnull(altitude_m, 0) < '' AND ifnull(speed_m_s, 0) < '' AND ifnull(course_deg, 0) < ''",
+    "winds": f"{_WELL_TIMED} AND speed_m_s BETWEEN 0 AND 1000 AND ifnull(from_deg, 0) BETWEEN 0 AND 360 "
+    "AND ifnull(height_m, 0) BETWEEN 0 AND 1e4",
+    "events": f"{_WELL_TIMED} AND typeof(kind) = 'text' AND typeof(text) = 'text'",
+}  # every number sorts before the empty text
+
 
 def store_path(folder: Path) -> Path:
     return folder / STORE_NAME
+
+
+def stores_in(folder: Path) -> list[Path]:
+    """Return a folder's stores: any run-1.sqlite and so on that damage has split off, and then run.sqlite."""
+    parts = [path for path in folder.glob("run-*.sqlite") if path.stem.removeprefix("run-").isdecimal()]
+    own = store_path(folder)
+    return [*sorted(parts), *([own] if own.exists() or log_path(own).exists() else [])]
+
+
+def free_store_path(folder: Path) -> Path:
+    return next(path for number in count(1) if not (path := folder / f"run-{number}.sqlite").exists())
 
 
 def create_tables(connection: sqlite3.Connection) -> None:
@@ -61,14 +96,17 @@ def is_laid_out(connection: sqlite3.Connection, path: Path) -> bool:
     return True
 
 
+def means_damage(error: sqlite3.Error) -> bool:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
 @contextmanager
 def explaining(path: Path) -> Iterator[None]:
     """Turn SQLite's failures into messages for the user."""
     try:
         yield
     except sqlite3.Error as error:
-        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-        if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
+        if means_damage(error):
             cure = f"Copy it again from the vehicle, together with {path.name}-wal if there is one."
         else:
             cure = "Check the free space and the permissions, and that it is on a local disk."
@@ -78,21 +116,28 @@ def explaining(path: Path) -> Iterator[None]:
 def connect_to_read(path: Path) -> sqlite3.Connection:
     """Open a store without changing it, while it is being recorded or on a read-only disk."""
     try:
-        return _opened(path, "mode=ro")
+        return connect(path, "mode=ro")
     except sqlite3.OperationalError:
         # Readers share an index file with the writer, which a read-only folder can't hold.
         # Doing without it is safe only if no rows are waiting in the write-ahead log.
-        log = path.with_name(f"{path.name}-wal")
+        log = log_path(path)
         if log.exists() and log.stat().st_size:
             raise
-        return _opened(path, "mode=ro&immutable=1")
+        return connect_without_log(path)
 
 
-def _opened(path: Path, query: str) -> sqlite3.Connection:
+def connect_without_log(path: Path) -> sqlite3.Connection:
+    return connect(path, "mode=ro&immutable=1")
+
+
+def connect(path: Path, query: str, timeout_s: float = 30) -> sqlite3.Connection:
     # SQLite takes no host in a URI, so a Windows share goes into the path.
     location = path.resolve().as_uri().removeprefix("file://")
     uri = f"file://{location if location.startswith('/') else '//' + location}?{query}"
-    connection = sqlite3.connect(uri, uri=True, timeout=30, isolation_level=None, check_same_thread=False)
+    connection = sqlite3.connect(
+        uri, uri=True, timeout=timeout_s, isolation_level=None, check_same_thread=False
+    )
+    connection.text_factory = lambda raw: raw.decode(errors="replace")
     try:
         connection.execute("SELECT count(*) FROM sqlite_master").fetchone()
     except sqlite3.Error:
@@ -103,7 +148,7 @@ def _opened(path: Path, query: str) -> sqlite3.Connection:
 
 @contextmanager
 def snapshot(path: Path) -> Iterator[sqlite3.Connection | None]:
-    """Yield a connection that sees the store as it is now, or None if nothing was ever recorded."""
+    """Yield a view of a store that this recorder has opened, or None. Any other needs `open_store`."""
     if not path.exists():
         yield None
         return

@@ -6,7 +6,9 @@ import sqlite3
 from pathlib import Path
 
 from sof.errors import SofError
-from sof.store.schema import TABLES, snapshot
+from sof.store.files import intact_file
+from sof.store.opening import OpenStore, open_store
+from sof.store.schema import TABLES
 
 _SEAL = re.compile(rf"run-store-1:((?:\d{{1,18}},){{{len(TABLES) - 1}}}\d{{1,18}}):[0-9a-f]{{64}}")
 _ROWS_A_STEP = 4096
@@ -29,12 +31,12 @@ def check_seal(path: Path, seal: str) -> str | None:
         return "its checksum is not one that this sof knows"
     last_ids = [int(number) for number in parts[1].split(",")]
     try:
-        with snapshot(path) as connection:
-            if connection is None:
+        with open_store(path) as store:
+            if store is None:
                 return "it is missing or empty"
-            if _seal(connection, last_ids) != seal:
+            if _seal(store.connection, last_ids) != seal:
                 return "rows that the results were made from have been changed or removed"
-            return _changed_spectrum(connection, dict(zip(TABLES, last_ids, strict=True))["spectra"])
+            return _changed_spectrum(store, dict(zip(TABLES, last_ids, strict=True))["spectra"])
     except SofError as error:
         return str(error)
 
@@ -51,9 +53,9 @@ def _seal(connection: sqlite3.Connection, last_ids: list[int]) -> str:
     return f"run-store-1:{','.join(map(str, last_ids))}:{digest.hexdigest()}"
 
 
-def _changed_spectrum(connection: sqlite3.Connection, last_id: int) -> str | None:
-    query = "SELECT name, sha256, raw FROM spectra LEFT JOIN spectrum_files USING (id) WHERE id <= ?"
-    for name, sha256, raw in connection.execute(query, (last_id,)):
-        if not isinstance(raw, bytes) or hashlib.sha256(raw).hexdigest() != sha256:
-            return f"the spectrum {name} has been changed or removed"
+def _changed_spectrum(store: OpenStore, last_id: int) -> str | None:
+    query = "SELECT id, name, sha256 FROM spectra WHERE id <= ?"
+    for number, name, sha256 in store.connection.execute(query, (last_id,)):
+        if intact_file(store.files, number, sha256) is None:
+            return f"the spectrum {name} has been changed, damaged or removed"
     return None

@@ -1,4 +1,4 @@
-from sof.store.writer import recording_lock
+from sof.store.lock import recording_lock
 from sof.vehicle.doctor import trial
 from tests.vehicle.recording.running import plain_campaign, plain_devices
 

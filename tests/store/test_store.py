@@ -10,10 +10,11 @@ import pytest
 from sof.campaign.inputs.recorded import read_store
 from sof.campaign.settings import Campaign, Settings
 from sof.errors import SofError
+from sof.store.lock import recording_lock
 from sof.store.rows import ClockRow, EventKind, EventRow, FixRow, LineRow, ScanRow, WindRow
 from sof.store.schema import store_path
 from sof.store.seal import check_seal, is_seal
-from sof.store.writer import StoreWriter, recording_lock
+from sof.store.writer import StoreWriter
 
 NOON_S = datetime(2024, 6, 1, 12, tzinfo=UTC).timestamp()
 
@@ -92,7 +93,7 @@ def test_the_same_bytes_are_stored_once(folder, writer):
 def test_spectra_from_before_the_first_fix_are_timed_afterwards(folder, writer):
     writer.write([scan(2, timed=False)])
     assert read(folder).entries[0].problem == "no GPS time"
-    writer.write([], [ClockRow(30, NOON_S + 30, 0.0)])
+    writer.write([], [ClockRow(30, NOON_S + 30, 0.0), event(31, EventKind.STOP)])
     stored = read(folder)
     assert (stored.entries[0].start_s, stored.entries[0].problem) == (NOON_S + 2, "")
     (warning,) = stored.warnings
@@ -100,7 +101,7 @@ def test_spectra_from_before_the_first_fix_are_timed_afterwards(folder, writer):
 
 
 def test_the_laptop_clock_is_used_only_on_request(folder, writer):
-    writer.write([scan(2, timed=False), scan(4, problem="found late")])
+    writer.write([scan(2, timed=False), scan(4, problem="found late")], [event(9, EventKind.STOP)])
     assert "trust_laptop_clock = true" in read(folder).warnings[0]
     trusted = read(folder, recording={"trust_laptop_clock": True})
     assert trusted.entries[0].start_s == pytest.approx(datetime.now(UTC).timestamp(), abs=600)
@@ -110,7 +111,16 @@ def test_the_laptop_clock_is_used_only_on_request(folder, writer):
 
 def test_marks_pair_up_and_give_way_to_the_analyst(folder, writer):
     start, end = EventKind.TRANSECT_START, EventKind.TRANSECT_END
-    marks = [(1, end), (5, start), (10, start), (20, end), (30, start), (40, end), (50, start)]
+    marks = [
+        (1, end),
+        (5, start),
+        (10, start),
+        (20, end),
+        (30, start),
+        (40, end),
+        (50, start),
+        (55, EventKind.STOP),
+    ]
     writer.write([], [event(*mark) for mark in marks])
     stored = read(folder)
     assert [(mark.start.second, mark.end.second) for mark in stored.transects] == [(10, 20), (30, 40)]

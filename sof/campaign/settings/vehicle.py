@@ -1,14 +1,23 @@
 """The vehicle's devices and the recorder."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from sof.campaign.settings.devices import DeviceSettings
+from sof.campaign.settings.periods import PeriodSettings
 from sof.options import Options
+
+_Path = Annotated[str, Field(min_length=1)]
 
 
 class RecordingOptions(Options):
+    """`mirror` is a folder on a second disk. `stores` are other campaigns' folders or store files to join."""
+
+    mirror: _Path | None = None
+    stores: Annotated[
+        tuple[_Path, ...], BeforeValidator(lambda typed: [typed] if isinstance(typed, str) else typed)
+    ] = ()
     low_disk_gb: float = Field(default=5.0, ge=0)
     trust_laptop_clock: bool = False
 
@@ -27,7 +36,7 @@ class SimulatedVehicle(Options):
     speed: float = Field(default=1.0, ge=1, le=20)
 
 
-class VehicleSettings(Options):
+class VehicleSettings(PeriodSettings):
     devices: DeviceSettings = DeviceSettings()
     recording: RecordingOptions = RecordingOptions()
     page: PageOptions = PageOptions()

@@ -10,6 +10,7 @@ import numpy as np
 from pvlib.atmosphere import alt2pres
 from serial.tools import list_ports
 
+from sof.campaign.inputs.recorded.sessions import mirror_folder
 from sof.campaign.settings import Campaign
 from sof.errors import SofError
 from sof.flux.road.tagging import sun_position
@@ -17,11 +18,12 @@ from sof.processing.columns.calibration import load_calibration
 from sof.processing.columns.library import choose_library
 from sof.processing.columns.sample import check_sample
 from sof.processing.columns.setup import required_settings, set_up_retrieval
-from sof.store.schema import snapshot, store_path
-from sof.store.writer import recording_lock
+from sof.processing.export.backup import check_stores
+from sof.store.lock import recording_lock
 from sof.vehicle.doctor.trial import DeviceTrial, try_devices
 from sof.vehicle.live.plain import iso_time
 from sof.vehicle.recording.disk import disk_health
+from sof.vehicle.recording.mirror import check_mirror
 from sof.vehicle.rig import Rig
 
 DAY_H = 8.0
@@ -47,7 +49,7 @@ def examine(
                 trial = try_devices(rig, spectrometer.scan_s if spectrometer else 2.0)
         except SofError as error:
             findings.append(CheckResult("FAILED", "devices", str(error)))
-    for check in (_devices, _clock, _sun, _settings, _disk, _library):
+    for check in (_devices, _clock, _sun, _settings, _disk, _store, _mirror, _library):
         findings += check(campaign, trial)
     return findings
 
@@ -110,9 +112,11 @@ def _sun(campaign: Campaign, trial: DeviceTrial) -> Iterator[CheckResult]:
 
 def _settings(campaign: Campaign, trial: DeviceTrial) -> Iterator[CheckResult]:
     settings = campaign.settings
-    if trial.health and "anemometer" not in trial.health:
+    if trial.health and "anemometer" not in trial.health and not settings.inputs.wind:
         yield CheckResult(
-            "warning", "wind", "No anemometer, so no live fluxes. Make sure that the wind is logged."
+            "warning",
+            "wind",
+            "No anemometer. Make sure that the wind is logged, and type it in on the live page for live fluxes.",
         )
     if settings.air and trial.position:
         usual_hpa = alt2pres(trial.position.altitude_m) / 100
@@ -127,9 +131,9 @@ def _settings(campaign: Campaign, trial: DeviceTrial) -> Iterator[CheckResult]:
 
 def _disk(campaign: Campaign, trial: DeviceTrial) -> Iterator[CheckResult]:
     try:
-        with tempfile.TemporaryFile(dir=campaign.folder) as probe, snapshot(store_path(campaign.folder)):
+        with tempfile.TemporaryFile(dir=campaign.folder) as probe:
             probe.write(bytes(4096))
-    except (OSError, SofError) as error:
+    except OSError as error:
         yield CheckResult("FAILED", "disk", f"The run store can't be written: {error}")
         return
     room = disk_health(campaign)
@@ -141,6 +145,43 @@ def _disk(campaign: Campaign, trial: DeviceTrial) -> Iterator[CheckResult]:
     )
     text = f"{room.detail}: room for about {hours:,.0f} hours of spectra."
     yield CheckResult("ok" if hours >= DAY_H else "warning", "disk", text)
+
+
+def _store(campaign: Campaign, trial: DeviceTrial) -> Iterator[CheckResult]:
+    try:
+        stores = check_stores(campaign, every_spectrum=False)
+    except SofError as error:
+        yield CheckResult("FAILED", "store", str(error))
+        return
+    for path, health in stores.items():
+        if health.damage:
+            cure = "Check the disk. `sof store salvage` makes a sound campaign of all that is left."
+            yield CheckResult("FAILED", "store", f"{health.damage} {cure}")
+        else:
+            yield CheckResult("ok", "store", f"{path.name} holds {health.contents}.")
+        yield from (CheckResult("warning", "store", caution) for caution in health.cautions)
+
+
+def _mirror(campaign: Campaign, trial: DeviceTrial) -> Iterator[CheckResult]:
+    if (folder := mirror_folder(campaign)) is None:
+        if campaign.settings.recording.mirror:
+            yield CheckResult(
+                "warning", "mirror", "It is the campaign's own folder, so there is no second copy."
+            )
+        return
+    place = folder if folder.is_dir() else folder.parent
+    try:
+        check_mirror(folder, campaign.folder)
+        with tempfile.TemporaryFile(dir=place) as probe:
+            probe.write(bytes(4096))
+    except (OSError, SofError) as error:
+        cause = f"{place}: {error.strerror}. Connect its disk." if isinstance(error, OSError) else str(error)
+        yield CheckResult("FAILED", "mirror", cause)
+        return
+    if place.stat().st_dev == campaign.folder.stat().st_dev:
+        yield CheckResult("warning", "mirror", f"{folder} is on the same disk as the campaign. Use another.")
+    else:
+        yield CheckResult("ok", "mirror", f"{shutil.disk_usage(place).free / 1e9:.0f} GB free in {folder}.")
 
 
 def _library(campaign: Campaign, trial: DeviceTrial) -> Iterator[CheckResult]:

@@ -7,7 +7,7 @@ from functools import partial
 
 from sof.spectroscopy.spectrum import Spectrum
 from sof.vehicle.health import Health
-from sof.vehicle.link import SerialDevice
+from sof.vehicle.link import PolledDevice
 from sof.vehicle.readings import Position, Scan, TrueWind
 from sof.vehicle.recording.worker import Worker
 from sof.vehicle.rig import Rig
@@ -31,7 +31,7 @@ class DeviceTrial:
 def try_devices(rig: Rig, scan_s: float) -> DeviceTrial:
     trial, stop = DeviceTrial(), threading.Event()
 
-    def poll(line: SerialDevice) -> None:
+    def poll(line: PolledDevice) -> None:
         batch = line.poll()
         trial.position = batch.positions[-1] if batch.positions else trial.position
         trial.wind = batch.winds[-1] if batch.winds else trial.wind

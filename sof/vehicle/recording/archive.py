@@ -6,9 +6,10 @@ from collections.abc import Callable
 from itertools import islice
 
 from sof.errors import SofError
-from sof.store.rows import EventRow, LineRow, ScanRow, SmallRow
+from sof.store.rows import EventKind, EventRow, LineRow, ScanRow, SmallRow
 from sof.store.writer import Receipt, StoreWriter
 from sof.vehicle.health import Health
+from sof.vehicle.recording.mirror import Mirror
 
 FLUSH_EVERY_S = 0.5
 BACKLOG_BYTES = 512 * 2**20
@@ -18,15 +19,21 @@ _ROWS_A_WRITE = 5000
 
 
 class Archive:
-    """Any thread adds; one thread calls `step`. What can't be written waits in memory for the next try."""
+    """Any thread adds; one thread calls `step`.
+
+    What the store can't take spills to the mirror, or else waits in memory for the next try.
+    """
 
     def __init__(
         self,
         writer: StoreWriter,
         on_stored: Callable[[Receipt, ScanRow], None],
         backlog_bytes: int = BACKLOG_BYTES,
+        mirror: Mirror | None = None,
     ) -> None:
-        self._writer, self._on_stored = writer, on_stored
+        self._writer, self._on_stored, self._mirror = writer, on_stored, mirror
+        self._spill: EventRow | None = None  # for the store, once it has room again
+        self._spilled_scans = 0
         self._scans: deque[ScanRow] = deque()
         self._rows: deque[SmallRow] = deque()
         self._room_bytes = backlog_bytes
@@ -41,6 +48,12 @@ class Archive:
 
     def health(self) -> Health:
         lost = f" {self.lost_scans} spectra were lost because memory was full too." if self.lost_scans else ""
+        if not self.problem and self._spill and self._mirror:
+            return Health(
+                "fault",
+                f"Saving to the mirror {self._mirror.folder} alone: nothing is lost, but the live results "
+                f"pause. Make room on the campaign's disk.{lost}",
+            )
         if not self.problem:
             return Health("ok", lost.strip())
         return Health(
@@ -76,7 +89,7 @@ class Archive:
                 scans = list(islice(self._scans, _SCANS_A_WRITE))
                 rows = list(islice(self._rows, _ROWS_A_WRITE))
             try:
-                receipts = self._writer.write(scans, rows) if scans or rows else []
+                receipts = self._write(scans, rows) if scans or rows else []
             except SofError as error:
                 self.problem = str(error)
                 return
@@ -87,6 +100,30 @@ class Archive:
                 self._on_stored(receipt, scan)
             more = len(scans) == _SCANS_A_WRITE or len(rows) == _ROWS_A_WRITE
         self.problem = ""
+
+    def _write(self, scans: list[ScanRow], rows: list[SmallRow]) -> list[Receipt]:
+        try:
+            receipts = self._writer.write(scans, [*rows, self._spill] if self._spill else rows)
+        except SofError as error:
+            if self._mirror is None:
+                raise
+            return self._spill_over(self._mirror, scans, rows, error)
+        self._spill = None
+        if self._mirror:
+            self._mirror.follow(scans, rows, [receipt.name for receipt in receipts])
+        return receipts
+
+    def _spill_over(
+        self, mirror: Mirror, scans: list[ScanRow], rows: list[SmallRow], cause: SofError
+    ) -> list[Receipt]:
+        try:
+            receipts, self._writer.last_number = mirror.take(scans, rows, self._writer.last_number)
+        except SofError:
+            raise cause from None
+        self._spilled_scans += len(scans)
+        text = f"While the campaign's disk was full, {self._spilled_scans} spectra went to {mirror.folder} alone."
+        self._spill = EventRow([*rows, *scans][-1].steady_s, None, EventKind.SPILL, text)
+        return [receipt._replace(id=None) for receipt in receipts]
 
 
 def _size_bytes(row: ScanRow | SmallRow) -> int:

@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any
 
 from sof.campaign.inputs.recorded import date_doubt
+from sof.campaign.inputs.recorded.sessions import mirror_folder
 from sof.campaign.settings import Campaign
 from sof.errors import SofError
 from sof.formats.text import decode_text
@@ -17,7 +18,7 @@ from sof.store.rows import ClockRow, EventKind, FixRow, LineRow, ScanRow, WindRo
 from sof.store.schema import store_path
 from sof.store.writer import Receipt, StoreWriter
 from sof.vehicle.health import Health
-from sof.vehicle.link import SerialDevice
+from sof.vehicle.link import PolledDevice
 from sof.vehicle.live.analysis_process import Analyse, AnalysisProcess, Message, follow_store
 from sof.vehicle.live.plain import iso_time, plain
 from sof.vehicle.live.server import PageServer
@@ -26,6 +27,7 @@ from sof.vehicle.readings import Scan, TrueWind
 from sof.vehicle.recording.archive import Archive
 from sof.vehicle.recording.disk import disk_health
 from sof.vehicle.recording.logbook import Logbook
+from sof.vehicle.recording.mirror import Mirror
 from sof.vehicle.recording.supervisor import Supervisor
 from sof.vehicle.recording.worker import Worker
 from sof.vehicle.rig import Rig
@@ -55,7 +57,10 @@ class Recorder:
         )
         self._earlier_spectra = self._writer.spectrum_count()
         self._view = LiveView(campaign.settings.species)
-        self._archive = Archive(self._writer, self._acknowledge)
+        self._new_spectra = 0
+        second = mirror_folder(campaign)
+        self._mirror = Mirror(second, campaign.toml_path, self._writer.began) if second else None
+        self._archive = Archive(self._writer, self._acknowledge, mirror=self._mirror)
         self._logbook = Logbook(self._writer.path, rig, self._archive, self._view)
         self._analysis = AnalysisProcess(campaign.folder, self._earlier_spectra, self._take_result, analyse)
         self._repeating = ""
@@ -70,9 +75,12 @@ class Recorder:
             Worker("sun", self._judge, self._stopping),
             Worker("analysis", self._analysis.step, self._stopping, self._analysis.close),
         ]
-        self._scribe = Worker("store", self._archive.step, self._devices_stopped, self._close_store)
+        self._store_closed = threading.Event()
+        self._scribes = [Worker("store", self._archive.step, self._devices_stopped, self._close_store)]
+        if self._mirror:
+            self._scribes.append(Worker("mirror", self._mirror.step, self._store_closed, self._mirror.close))
         self._supervisor = Supervisor(
-            self._own_health, [self._scribe, *self._workers], self._logbook, announce
+            self._own_health, [*self._scribes, *self._workers], self._logbook, announce
         )
 
     def run(self, should_stop: Callable[[], bool], duration_s: float | None = None) -> None:
@@ -80,14 +88,18 @@ class Recorder:
         with ExitStack() as stack:
             url = self._open_page(stack)
             self._announce({"event": "started", "path": str(self._writer.path), "url": url})
-            for worker in (self._scribe, *self._workers):
+            for worker in (*self._scribes, *self._workers):
                 worker.start()
             stack.callback(self._stop_workers)
             started_s = time.monotonic()
             while not should_stop() and (duration_s is None or time.monotonic() - started_s < duration_s):
                 self._supervisor.look(parked=bool(self._rig.tracker and self._rig.tracker.parked))
+                while self._writer.notices:
+                    self._warn(self._writer.notices.pop(0))
                 time.sleep(SUPERVISE_EVERY_S)
-        self._announce({"event": "stopped", "spectra": self._analysis.newest_id - self._earlier_spectra})
+        if self._mirror and (missing := self._mirror.missing_scans):
+            self._warn(f"The mirror {self._mirror.folder} lacks {missing} spectra. Use sof store backup.")
+        self._announce({"event": "stopped", "spectra": self._new_spectra})
         if unsaved := self._archive.waiting_scans + self._archive.lost_scans:
             raise SofError(f"{unsaved} spectra could not be saved. {self._archive.problem}".strip())
 
@@ -108,7 +120,7 @@ class Recorder:
                 "sources": [source.model_dump() for source in settings.sources],
                 "revision": f"{self._writer.session}.{self._view.revision}",
                 "time": iso_time(now_s),
-                "spectra": self._analysis.newest_id,
+                "spectra": self._earlier_spectra + self._new_spectra,
                 "health": {name: asdict(part) for name, part in self._supervisor.health.items()},
                 "alarms": [asdict(alarm) for alarm in self._supervisor.alarms.active.values()],
                 "position": position and asdict(position),
@@ -116,6 +128,7 @@ class Recorder:
                 "wind": asdict(wind) if wind and now_s and now_s - wind.utc_s < WIND_SHOWN_S else None,
                 "parked": self._rig.tracker and self._rig.tracker.parked,
                 "in_transect": self._logbook.in_transect,
+                "undo": self._logbook.undoable,
                 "log": self._view.log(),
             }
         )
@@ -132,7 +145,7 @@ class Recorder:
                 )
         return None
 
-    def _poll(self, line: SerialDevice) -> None:
+    def _poll(self, line: PolledDevice) -> None:
         batch = line.poll()
         if batch.raw:
             utc_s = self._rig.clock.utc_s(batch.received_s)
@@ -172,10 +185,12 @@ class Recorder:
             )
             return
         self._repeating = ""
-        self._analysis.newest_id = receipt.id
+        self._new_spectra += 1
+        self._analysis.newest_id = receipt.id or self._analysis.newest_id
         middle_s = None if row.time_s is None else row.time_s + row.duration_s / 2
+        number = receipt.id or self._earlier_spectra + self._new_spectra
         self._announce(
-            {"event": "spectrum", "stored": receipt.name, "id": receipt.id, "time": iso_time(middle_s)}
+            {"event": "spectrum", "stored": receipt.name, "id": number, "time": iso_time(middle_s)}
         )
         with suppress(queue.Full):
             self._unjudged.put_nowait(Scan(receipt.name, row.raw, row.steady_s, row.duration_s, row.problem))
@@ -187,16 +202,11 @@ class Recorder:
                 self._view.set_spectrum(scan.name, spectrum)
 
     def _take_result(self, message: Message) -> None:
-        if message["event"] == "crossings":
-            for crossing in self._view.set_crossings(
-                message["crossings"], message["since"], message["problem"]
-            ):
-                self._announce({"event": "crossing", **crossing})
-        elif message["event"] == "columns":
-            self._view.add_columns(message)
-            self._announce(message)
-        else:
+        if message["event"] == "warning":
             self._warn(message["text"])
+        else:
+            for news in self._view.take(message):
+                self._announce(news)
 
     def _warn(self, text: str) -> None:
         self._view.add_to_log(self._rig.clock.utc_s(), "warning", text)
@@ -207,6 +217,8 @@ class Recorder:
         if self._repeating and health["spectrometer"].ok:
             health["spectrometer"] = Health("fault", self._repeating)
         disk, store, analysis = disk_health(self._campaign), self._archive.health(), self._analysis.health()
+        if self._mirror:
+            health["mirror"] = self._mirror.health()
         return health | {"disk": disk, "store": store, "analysis": analysis}
 
     def _stop_workers(self) -> None:
@@ -216,7 +228,9 @@ class Recorder:
             worker.join(deadline_s)
         self._logbook.write(EventKind.STOP, "")
         self._devices_stopped.set()
-        self._scribe.join(time.monotonic() + 10 * STOP_WITHIN_S)
+        for scribe in self._scribes:
+            scribe.join(time.monotonic() + 10 * STOP_WITHIN_S)
+            self._store_closed.set()
 
     def _close_store(self) -> None:
         with closing(self._writer):

@@ -8,7 +8,7 @@ import psutil
 
 from sof.campaign.inputs.recorded import read_store
 from sof.campaign.load import load_campaign
-from sof.store.writer import recording_lock
+from sof.store.lock import recording_lock
 from sof.vehicle.recording.recorder import Recorder
 from tests.vehicle.polling import until
 from tests.vehicle.recording.analyses import hang

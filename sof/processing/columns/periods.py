@@ -1,0 +1,104 @@
+"""Retrieves each period with its own air and instrument, and joins the results."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sof.campaign.inputs.measurements import Measurements
+from sof.campaign.inputs.recorded.periods import Period, periods_of_files
+from sof.errors import SofError
+from sof.flux.times import utc_times
+from sof.library.library import Folders
+from sof.parallel.workers import Workers
+from sof.processing.columns.table import Columns, columns_from_spectra
+from sof.retrieval.options import DriftMode
+
+NOT_FITTED = "its period could not be fitted"
+
+
+def columns_of_periods(
+    measured: Measurements,
+    library_folders: Folders,
+    drift: DriftMode,
+    workers: Workers,
+    progress: Callable[[int, int], None],
+) -> Columns:
+    """A period that can't be fitted costs only its own spectra."""
+    periods, notes = _periods(measured)
+    asked_s = [moment.timestamp() for moment in measured.campaign.settings.new_references]
+    fitted: list[tuple[Period, Columns]] = []
+    failed: list[tuple[Period, SofError]] = []
+    for place, period in enumerate(periods):
+        before = sum(len(earlier.entries) for earlier in periods[:place])
+        others = len(measured.entries) - len(period.entries)
+        own = replace(
+            measured,
+            campaign=period.campaign,
+            entries=period.entries,
+            recorded_gps=period.gps,
+            reference_marks_s=sorted([*period.reference_marks_s, *asked_s]),
+        )
+
+        def tell(done: int, total: int, before: int = before, others: int = others) -> None:
+            progress(before + done, others + total)
+
+        try:
+            fitted.append((period, columns_from_spectra(own, library_folders, drift, workers, tell)))
+        except SofError as error:
+            failed.append((period, error))
+    if not fitted:
+        # The cause may be a setting that has been edited since, but holds as it was recorded.
+        kept = [warning for warning in measured.warnings if "[[periods]]" in warning]
+        raise SofError(" ".join([str(failed[0][1]), *kept]))
+    notes += [f"The spectra of {period.span} were not fitted. {error}" for period, error in failed]
+    columns = _joined([part for _, part in fitted]) if len(fitted) > 1 else fitted[0][1]
+    if len(periods) > 1:
+        columns = replace(columns, table=_table(fitted, [period for period, _ in failed]))
+    return replace(columns, notes=list(dict.fromkeys([*notes, *columns.notes])))
+
+
+def _periods(measured: Measurements) -> tuple[Sequence[Period], list[str]]:
+    if measured.periods:
+        return measured.periods, []
+    periods, notes = periods_of_files(measured.campaign, measured.entries)
+    recorded = {"gps": measured.recorded_gps, "reference_marks_s": measured.reference_marks_s}
+    return [replace(period, **recorded) for period in periods], notes  # type: ignore[arg-type]
+
+
+def _joined(parts: Sequence[Columns]) -> Columns:
+    def each_once(name: str) -> list:
+        return list(dict.fromkeys(value for part in parts for value in getattr(part, name)))
+
+    return replace(
+        parts[0],
+        practice=any(part.practice for part in parts),
+        simulated=any(part.simulated for part in parts),
+        notes=each_once("notes"),
+        examples=max(parts, key=lambda part: len(part.table)).examples,
+        references=each_once("references"),
+        citations=each_once("citations"),
+        library_folders=each_once("library_folders"),
+        files={path: digest for part in parts for path, digest in part.files.items()},
+        reused=sum(part.reused for part in parts),
+    )
+
+
+def _table(fitted: Sequence[tuple[Period, Columns]], failed: Sequence[Period]) -> pd.DataFrame:
+    tables, first_reference = [], 0
+    for _, part in fitted:
+        numbers = part.table["reference"] + first_reference
+        tables.append(part.table.assign(reference=numbers))
+        first_reference = numbers.max() + 1 if numbers.notna().any() else first_reference
+    qualities = [name for name in tables[0] if name == "quality" or name.endswith("_quality")]
+    for period in failed:
+        entries = period.entries
+        time_s = np.array([entry.start_s + np.nan_to_num(entry.duration_s) / 2 for entry in entries])
+        reasons = [entry.problem or NOT_FITTED for entry in entries]
+        listed = {"time": utc_times(time_s), "file": [entry.name for entry in entries]}
+        tables.append(pd.DataFrame(listed | dict.fromkeys(qualities, reasons)))
+    periods = [*(period for period, _ in fitted), *failed]
+    if any(period.vehicle for period in periods):
+        tables = [table.assign(vehicle=period.vehicle) for table, period in zip(tables, periods, strict=True)]
+    return pd.concat(tables).sort_values("time", kind="stable").reset_index(drop=True)

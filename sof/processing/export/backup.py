@@ -1,0 +1,122 @@
+"""Checking a campaign's stores, and copying the campaign with a sound store in place of each."""
+
+import re
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+from sof.campaign.inputs.recorded.sessions import open_recordings, origins_of
+from sof.campaign.paths import campaign_path
+from sof.campaign.settings import Campaign
+from sof.errors import SofError
+from sof.files import replacing
+from sof.formats.text import decode_text
+from sof.store.copying import copy_store
+from sof.store.health import StoreHealth, examine_store
+from sof.store.lock import recording_lock
+from sof.store.opening import OpenStore, open_store
+from sof.store.schema import STORE_NAME, stores_in
+
+_OF_A_STORE = re.compile(r"run(-\d+)?\.sqlite(-.*)?")
+_PATH_OUT = re.compile(r"""(["'])(\.\.[/\\][^"'\n]*)\1""")
+
+
+def check_stores(campaign: Campaign, *, every_spectrum: bool) -> dict[Path, StoreHealth]:
+    found = {}
+    for path in dict.fromkeys(path for origin in origins_of(campaign) for path in origin.paths):
+        try:
+            with open_store(path) as store:
+                if store:
+                    found[path] = examine_store(store, every_spectrum=every_spectrum)
+        except SofError as error:
+            found[path] = StoreHealth("nothing that can be read", str(error), [])
+    return found
+
+
+def back_up(campaign: Campaign, target: Path) -> list[str]:
+    """Copy the campaign, over an earlier backup or while it is being recorded. Return what the user should know."""
+    check_target(campaign, target)
+    own = {path.resolve() for path in origins_of(campaign)[0].paths}
+    with open_recordings(campaign) as recordings:
+        stores = _worth_copying(campaign, [store for store in recordings.stores if store.path in own])
+        if not recordings.stores:
+            raise SofError(f"{campaign.folder} has no run store, or an empty one. Copy its folder as it is.")
+        notes = [text for text in recordings.warnings if "sof store salvage" not in text]
+        target.mkdir(parents=True, exist_ok=True)
+        with recording_lock(target):
+            notes += [copy_store(store, target / name) for name, store in stores.items()]
+    copy_other_files(campaign, target, with_results=True)
+    text = decode_text(campaign.toml_path.read_bytes(), str(campaign.toml_path))
+    with replacing(target / "campaign.toml") as temporary:
+        if (anchored := with_full_paths(campaign, text)) == text:
+            shutil.copyfile(campaign.toml_path, temporary)
+        else:
+            temporary.write_text(anchored, encoding="utf-8")
+            notes.append(
+                "What campaign.toml names outside its folder was not copied, and is now named in full."
+            )
+    return [note for note in notes if note]
+
+
+def salvage(campaign: Campaign, target: Path) -> list[str]:
+    check_target(campaign, target)
+    if stores_in(target):
+        raise SofError(
+            f"{target} has a run store already. Give a new folder, so that nothing is overwritten."
+        )
+    return back_up(campaign, target)
+
+
+def _worth_copying(campaign: Campaign, stores: list[OpenStore]) -> dict[str, OpenStore]:
+    """Name each copy. The mirror is among them only if it has what the campaign's own stores may lack."""
+    named = {store.path.name: store for store in stores if store.path.parent == campaign.folder.resolve()}
+    held = {checksum for store in named.values() for checksum in _checksums(store)}
+    mirrored = [store for store in stores if store not in named.values()]
+    is_damaged = mirrored and any(examine_store(own, every_spectrum=True).damage for own in named.values())
+    for place, store in enumerate(mirrored):
+        if is_damaged or not held.issuperset(_checksums(store)):
+            named[STORE_NAME.replace(".", f"-{1001 + place}.")] = store
+    return named
+
+
+def _checksums(store: OpenStore) -> Iterator[str]:
+    return (checksum for (checksum,) in store.connection.execute("SELECT sha256 FROM spectra"))
+
+
+def check_target(campaign: Campaign, target: Path) -> None:
+    if target.exists() and not target.is_dir():
+        raise SofError(f"{target} is a file. Give a folder.")
+    if campaign.folder.resolve().is_relative_to(target.resolve()):
+        raise SofError(f"{target} is, or holds, the campaign itself. Give another folder.")
+    if (target / "campaign.toml").exists() and not stores_in(target):
+        raise SofError(f"{target} holds another campaign, which would be overwritten. Give a new folder.")
+
+
+def copy_other_files(campaign: Campaign, target: Path, *, with_results: bool) -> None:
+    """Copy all but the stores, the settings and what is hidden: wind files, calibrations and site plans."""
+    source, skipped = campaign.folder.resolve(), {target.resolve()}
+    skipped |= {source / campaign.toml_name} | (set() if with_results else {source / "results"})
+
+    def copy(folder: Path) -> None:
+        for path in sorted(folder.iterdir()):
+            is_store = folder == source and _OF_A_STORE.fullmatch(path.name)
+            if is_store or path.name.startswith(".") or path in skipped:
+                continue
+            if path.is_file():
+                with replacing(target / path.relative_to(source)) as temporary:
+                    shutil.copyfile(path, temporary)
+            elif path.is_dir() and not folder.resolve().is_relative_to(path.resolve()):
+                copy(path)
+
+    copy(source)
+
+
+def with_full_paths(campaign: Campaign, toml_text: str) -> str:
+    """A path that leads out of the campaign's folder would lead nowhere from the copy."""
+
+    def in_full(quoted: re.Match[str]) -> str:
+        path = campaign_path(campaign, quoted[2]).resolve().as_posix()
+        return '"' + path.replace('"', '\\"') + '"'
+
+    lines = toml_text.splitlines(keepends=True)
+    return "".join(line if line.lstrip().startswith("#") else _PATH_OUT.sub(in_full, line) for line in lines)
