@@ -12,6 +12,7 @@ from serial.tools import list_ports
 from sof.campaign.settings.devices import SerialOptions
 from sof.vehicle.clock import Timebase
 from sof.vehicle.health import Health
+from sof.vehicle.network import TcpStream, UdpStream, open_stream
 from sof.vehicle.readings import Batch
 
 if sys.platform == "win32":
@@ -25,6 +26,19 @@ RETRY_S = 0.5
 REOPEN_S = 3.0
 BATCH_S = 0.2
 GLANCE_S = 0.01
+# What to check when a port cannot be used, is silent, and is garbled.
+_CURES = {
+    "udp": (
+        "Give this computer's own address on the phone's network, and a port that no other program has.",
+        "Check that the phone's app sends to this computer, and that the firewall lets it in.",
+        "Set the phone's app to send NMEA 0183.",
+    ),
+    "gpsd": (
+        "Check that gpsd is running, and that `gpspipe -r` shows sentences.",
+        "Check the receiver's cable, and that `gpspipe -r` shows sentences.",
+        "Check that this is gpsd's address.",
+    ),
+}
 
 
 class SerialLink:
@@ -32,9 +46,14 @@ class SerialLink:
 
     def __init__(self, options: SerialOptions, timebase: Timebase, silent_after_s: float = 2.5) -> None:
         self._options, self._timebase, self._silent_after_s = options, timebase, silent_after_s
-        self._port: serial.SerialBase | None = None
+        self._port: serial.SerialBase | TcpStream | UdpStream | None = None
         self._usb_serial = options.port[4:] if options.port.lower().startswith("usb:") else None
         self._by_name = self._usb_serial is None
+        self._cures = _CURES.get(options.port.partition("://")[0]) or (
+            "Check the cable, and that no other program has it.",
+            "Check the device's power and cable.",
+            f"Check that it is the right device, set to {options.baud} baud, and that the plug is tight.",
+        )
         self._failure = ""
         self._tried_s = self._bytes_s = self._understood_s = -math.inf
         self._first_try_s: float | None = None
@@ -71,22 +90,14 @@ class SerialLink:
     def health(self) -> Health:
         now_s, port = self._timebase.real_s(), self._options.port
         if self._failure:
-            return Health(
-                "unplugged",
-                f"{port} cannot be used ({self._failure}). "
-                "Check the cable, and that no other program has it.",
-            )
+            return Health("unplugged", f"{port} cannot be used ({self._failure}). {self._cures[0]}")
         if now_s - self._understood_s < self._silent_after_s:
             return Health("ok")
         if self._first_try_s is None or now_s - self._first_try_s < self._silent_after_s:
             return Health("waiting", f"Listening on {port}.")
         if self._bytes_s > max(now_s - self._silent_after_s, self._understood_s + 1):
-            return Health(
-                "garbled",
-                f"{port} sends nothing that can be read. Check that it is the right device, "
-                f"set to {self._options.baud} baud, and that the plug is tight.",
-            )
-        return Health("silent", f"Nothing comes from {port}. Check the device's power and cable.")
+            return Health("garbled", f"{port} sends nothing that can be read. {self._cures[2]}")
+        return Health("silent", f"Nothing comes from {port}. {self._cures[1]}")
 
     def close(self) -> None:
         port, self._port = self._port, None
@@ -95,22 +106,23 @@ class SerialLink:
                 port.close()
 
     def _fail(self, error: Exception) -> None:
-        self._failure = str(error).rpartition(": ")[2] if "://" in str(error) else str(error) or repr(error)
+        self._failure = getattr(error, "strerror", None) or str(error) or repr(error)
         self.close()
 
     def _open(self, now_s: float) -> None:
         self._tried_s = now_s
         if self._first_try_s is None:
             self._first_try_s = now_s
-        self._port = serial.serial_for_url(
-            self._name_now(), baudrate=self._options.baud, timeout=0, write_timeout=0.2, exclusive=True
-        )
+        if "://" in self._options.port:
+            self._port = open_stream(self._options.port)
+        else:
+            self._port = serial.Serial(
+                self._name_now(), baudrate=self._options.baud, timeout=0, write_timeout=0.2, exclusive=True
+            )
 
     def _name_now(self) -> str:
         """Return the port's present name: a USB adapter may come back under a new one."""
         typed = self._options.port
-        if "://" in typed:
-            return typed
         serials = {port.device: port.serial_number for port in list_ports.comports()}
         if self._usb_serial is None:
             self._usb_serial = serials.get(typed)

@@ -4,13 +4,13 @@ import math
 from collections import deque
 from pathlib import Path
 
-from sof.campaign.settings.devices import DeviceSettings
+from sof.campaign.settings.devices import DeviceSettings, typed_folder
 from sof.errors import SofError
 from sof.formats.spectra import parse_spectrum
 from sof.spectroscopy.spectrum import Spectrum
 from sof.vehicle.clock import GpsClock, Timebase
 from sof.vehicle.health import Health
-from sof.vehicle.link import SerialDevice
+from sof.vehicle.link import PolledDevice
 from sof.vehicle.navigation import Navigation
 from sof.vehicle.readings import Scan
 from sof.vehicle.sensors.line import sensor_lines
@@ -20,6 +20,7 @@ from sof.vehicle.spectrometers.folder import WatchedFolder
 from sof.vehicle.spectrometers.interface import Spectrometer
 from sof.vehicle.spectrometers.opus import Opus
 from sof.vehicle.sunlight import Sunlight
+from sof.vehicle.tracker.camtracker import CamTracker
 from sof.vehicle.tracker.driver import Tracker
 
 DRIVERS: dict[str, type[Spectrometer]] = {"opus": Opus, "ews": EmbeddedWebServer, "folder": WatchedFolder}
@@ -39,13 +40,17 @@ class Rig:
         self.timebase = timebase or Timebase()
         self.clock = GpsClock(self.timebase)
         self.navigation = Navigation(self.timebase)
-        self.lines: list[SerialDevice] = list(
+        self.lines: list[PolledDevice] = list(
             sensor_lines(settings, self.navigation, self.clock, self.timebase)
         )
         self.tracker = None
         if settings.tracker:
             self.tracker = Tracker(settings.tracker, self.navigation, self.clock, self.timebase)
             self.lines.append(self.tracker)
+        self._camtracker = None
+        if logs := settings.camtracker:
+            self._camtracker = CamTracker(logs, typed_folder(folder, logs.folder), self.timebase)
+            self.lines.append(self._camtracker)
         self.spectrometer = DRIVERS[settings.spectrometer.driver](
             settings.spectrometer, folder, self.timebase
         )
@@ -88,7 +93,7 @@ class Rig:
         telemetry = self.tracker.telemetry if self.tracker else None
         if self.tracker and telemetry and telemetry.state != "TRACK":
             return Health("waiting", self.tracker.pilot.health().detail)
-        if self._shortfall is None or self._unreadable or not self.spectrometer.health().ok:
+        if self._shortfall is None or self._unreadable or not self.spectrometer.delivery().ok:
             return Health("waiting", "No spectra are coming to show whether the sun is on the spectrometer.")
         if not self._shortfall:
             return Health("ok", "The sun is on the spectrometer.")
@@ -98,7 +103,11 @@ class Rig:
                 f"The tracker says that it holds the sun, but {self._shortfall}. "
                 "Check the cover, the mirrors' alignment and the detector's cooling.",
             )
-        return Health("waiting", f"No direct sun: {self._shortfall}.")
+        # CamTracker's word is some seconds old, so it explains a dark spectrum and never overrules a bright one.
+        agrees = (
+            " CamTracker does not see it either." if self._camtracker and self._camtracker.lost_sun() else ""
+        )
+        return Health("waiting", f"No direct sun: {self._shortfall}.{agrees}")
 
     def _tracker_sees_full_sun(self) -> bool:
         telemetry = self.tracker.telemetry if self.tracker else None

@@ -53,6 +53,10 @@ def test_a_port_is_held_exclusively(monkeypatch):
     [
         ({"gps": {"port": "spy://COM1"}}, "not a port"),
         ({"gps": {"port": "socket://127.0.0.1"}}, "not a port"),
+        ({"gps": {"port": "udp://127.0.0.1"}}, "not a port"),
+        ({"gps": {"port": "gpsd://127.0.0.1:99999"}}, "not a port"),
+        ({"tracker": {"port": "udp://127.0.0.1:7000"}}, "must be sent commands"),
+        ({"spectrometer": {"driver": "folder", "folder": "a", "max_period_s": 1}}, "longer than scan_s"),
         ({"gps": {"port": "COM3"}, "tracker": {"port": "com3"}}, "both have the port"),
         ({"spectrometer": {"driver": "ews"}}, "needs `address`"),
         ({"spectrometer": {"driver": "ews", "address": "127.0.0.1:x"}}, "not an address"),

@@ -49,6 +49,21 @@ def test_spectra_get_gps_time_the_wind_is_true_and_stopping_parks(driver, tmp_pa
     assert devices.tracker_state == "PARK"
 
 
+def test_scans_from_a_share_with_a_cached_listing_get_gps_time(tmp_path):
+    devices = SimulatedDevices(PlainScene(), tmp_path, speed=8, driver="folder")
+    devices.spectrometer.listing_cache_s = 10.0
+    with devices, polled(rig := Rig(devices.settings, tmp_path, devices.timebase)) as received:
+        until(lambda: len(received.scans) >= 12 and rig.clock.utc_s())
+        assert "s late" in until(lambda: (health := rig.health()["spectrometer"]).ok and health).detail
+    errors_s = [
+        rig.clock.utc_s(scan.start_s) - START_S - float(spectrum.comment)
+        for scan, spectrum in zip(received.scans, received.spectra, strict=True)
+        if not scan.problem
+    ]
+    assert len(errors_s) >= 10
+    assert np.median(np.abs(errors_s)) < 1.5
+
+
 def test_a_tracker_that_is_wrong_about_the_sun_is_found_out_and_rehomed(tmp_path):
     with driving(tmp_path) as (devices, rig, received):
         devices.shade(1000)

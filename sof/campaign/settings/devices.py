@@ -1,6 +1,7 @@
 """How each device on the vehicle is reached and mounted. No address has a default."""
 
 import re
+from pathlib import Path
 from typing import Literal, Self
 from urllib.parse import urlsplit
 
@@ -20,8 +21,21 @@ def host_and_port(address: str) -> tuple[str, int]:
     raise ValueError(f'"{address}" is not an address. Write it as "host" or "host:port"')
 
 
+def typed_folder(campaign_folder: Path, typed: str) -> Path:
+    return campaign_folder / Path(typed.replace("\\", "/")).expanduser()
+
+
+def _is_network_port(port: str) -> bool:
+    pattern = r"(socket|udp)://[^/?\s]+:\d{1,5}|gpsd://[^/?\s]+(/[^?\s]*)?"
+    try:
+        parts = urlsplit(port)
+        return bool(re.fullmatch(pattern, port) and parts.hostname and parts.port != 0)
+    except ValueError:
+        return False
+
+
 class SerialOptions(Options):
-    """`port` is a name such as COM12, "usb:<serial number>" or "socket://host:port"."""
+    """`port` is a name such as COM12, "usb:<serial number>", or a socket://, udp:// or gpsd:// address."""
 
     port: str
     baud: int = Field(default=4800, gt=0)
@@ -30,10 +44,10 @@ class SerialOptions(Options):
     @classmethod
     def _reachable(cls, typed: str) -> str:
         port = typed.strip()
-        if not port or ("://" in port and not re.fullmatch(r"socket://[^/?\s]+:\d{1,5}", port)):
+        if not port or ("://" in port and not _is_network_port(port)):
             raise ValueError(
                 f'"{typed}" is not a port. Write a name such as "COM12" or "/dev/ttyUSB0", '
-                '"usb:<serial number>" or "socket://host:port"'
+                '"usb:<serial number>", "socket://host:port", "udp://host:port" or "gpsd://host"'
             )
         return port
 
@@ -59,10 +73,25 @@ class TrackerOptions(SerialOptions):
     baud: int = Field(default=115200, gt=0)
     offset_deg: float = Field(default=0.0, ge=-360, le=360)
 
+    @field_validator("port")
+    @classmethod
+    def _carries_commands(cls, port: str) -> str:
+        if port.startswith(("udp://", "gpsd://")):
+            raise ValueError('a tracker must be sent commands. Use a serial port or "socket://host:port"')
+        return port
+
+
+class CamTrackerOptions(Options):
+    """`folder` holds its logs. The offsets grow with each turn of a vehicle, so they have no default limit."""
+
+    folder: str = Field(min_length=1)
+    max_offset_deg: float | None = Field(default=None, gt=0, le=360)
+
 
 class SpectrometerOptions(Options):
     driver: Literal["opus", "ews", "folder"]
     scan_s: float = Field(default=2.0, gt=0, le=600)
+    max_period_s: float | None = Field(default=None, gt=0)
     address: str | None = None
     folder: str | None = None
     pattern: str = "*"
@@ -83,6 +112,8 @@ class SpectrometerOptions(Options):
         for key in unused:
             if getattr(self, key) != type(self).model_fields[key].default:
                 raise ValueError(f'the "{self.driver}" driver does not use `{key}`. Remove it')
+        if self.max_period_s and self.max_period_s <= self.scan_s:
+            raise ValueError("max_period_s must be longer than scan_s")
         if self.address:
             host_and_port(self.address)
         if not re.fullmatch(r"(?![/\\]|.:)(?!.*(\*\*[^/]|[^/]\*\*)).*[^./\\].*", self.pattern):
@@ -100,6 +131,7 @@ class DeviceSettings(Options):
     compass: CompassOptions | None = None
     anemometer: AnemometerOptions | None = None
     tracker: TrackerOptions | None = None
+    camtracker: CamTrackerOptions | None = None
     spectrometer: SpectrometerOptions | None = None
 
     @model_validator(mode="after")

@@ -8,32 +8,21 @@ from sof.simulation.devices.server import Detector, ServerStandIn
 from sof.vehicle.clock import Timebase
 
 MAIN_THREAD, MEASURING_THREAD = "4120", "5236"
-PARAMETERS = {
-    "EXP",
-    "XPP",
-    "NSS",
-    "RES",
-    "SNM",
-    "SFM",
-    "CNM",
-    "PTH",
-    "NAM",
-    "VEL",
-    "APT",
-    "AQM",
-    "HFW",
-    "LFW",
-}
+PARAMETERS = set("EXP XPP NSS RES SNM SFM CNM PTH NAM VEL APT AQM HFW LFW MDM".split())  # noqa: SIM905
 FILES_KEPT = 20
 
 
 class OpusStandIn(ServerStandIn):
-    """`loaded` holds the files that OPUS would still have open."""
+    """`loaded` holds the files that OPUS would still have open. With `experiments`, only those exist.
+
+    Its text is in `code_page`, and without MDM=0 a measurement waits for a click that never comes.
+    """
 
     def __init__(self, detector: Detector, timebase: Timebase, scan_s: float, folder: Path) -> None:
         super().__init__(detector, timebase, scan_s)
         self.loaded: set[str] = set()
         self.commands: deque[str] = deque(maxlen=100)
+        self.experiments: set[str] | None = None
         self._folder = folder
         self._measuring = False
 
@@ -41,7 +30,7 @@ class OpusStandIn(ServerStandIn):
         # Only spaces are unescaped, and an HTTP version would be taken for a part of the command.
         command = request_line.removeprefix("GET /OpusCommand.htm?").replace("%20", " ")
         self.commands.append(command)
-        return "".join(f"{line}\n\r\n" for line in self._obey(command)).encode("cp1252", "replace")
+        return "".join(f"{line}\n\r\n" for line in self._obey(command)).encode(self.code_page, "replace")
 
     def _obey(self, command: str) -> list[str]:
         verb, _, argument = command.partition(" ")
@@ -51,21 +40,24 @@ class OpusStandIn(ServerStandIn):
             measuring = self._measuring and argument == "MeasureSample"
             return ["OK", MAIN_THREAD, *[MEASURING_THREAD] * measuring]
         if verb == "LOAD_EXPERIMENT":
-            return ["OK"] if argument.lower().endswith(".xpm") else _error(8)
+            exists = self.experiments is None or argument in self.experiments
+            return ["OK"] if exists and argument.lower().endswith(".xpm") else _error(8)
         if verb == "UNLOAD_FILE":
             self.loaded.discard(argument.strip('"'))
             return ["OK"]
         if call := re.fullmatch(r"MeasureSample ?\(0, ?\{(.*)\}\)", command):
             names = re.findall(r"(\w+)=", re.sub(r"'[^']*'", "", call[1]))
-            return self._measure() if PARAMETERS.issuperset(names) else _error(5)
+            return self._measure("MDM=0" in call[1]) if PARAMETERS.issuperset(names) else _error(5)
         return _error(2)
 
-    def _measure(self) -> list[str]:
+    def _measure(self, at_once: bool) -> list[str]:
         self.measurements += 1
         if self._measuring:
             return _error(9)
         self._measuring = True
         try:
+            if not at_once:
+                self._stop.wait()
             if not self._pause(self._scan_s):
                 return _error(9)
             path = self._folder / f"sun.{self.measurements:04d}"
@@ -75,7 +67,7 @@ class OpusStandIn(ServerStandIn):
             return _error(9)
         finally:
             self._measuring = False
-        self.loaded.add(str(path))
+        self.loaded.add(str(path).encode(self.code_page, "replace").decode(self.code_page))
         return ["OK", "1", f'"{path}" 1', str(600 + self.measurements), "0"]
 
 

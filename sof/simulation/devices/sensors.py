@@ -2,8 +2,11 @@
 
 import cmath
 import contextlib
+import json
 import math
 import random
+import re
+import socket
 from collections.abc import Callable
 
 from sof.formats.nmea import frame_sentence
@@ -36,12 +39,62 @@ def anemometer_output(world: World, time_s: float, noise: random.Random) -> byte
     return frame_sentence(f"WIMWV,{math.degrees(cmath.phase(felt)) % 360:.1f},R,{abs(felt):.2f},M,A")
 
 
+class GpsdPort(TcpPort):
+    """gpsd greets each client in JSON, and passes sentences on only after a WATCH that asks for them."""
+
+    def __init__(self, devices: tuple[str, ...] = ("/dev/ttyACM0",)) -> None:
+        super().__init__()
+        self.name = self.name.replace("socket://", "gpsd://")
+        self.devices = devices
+        self._greeted: object = None
+        self._is_watched = False
+
+    def exchange(self, outgoing: bytes) -> bytes:
+        incoming = super().exchange(b"")
+        reports: list[dict[str, object]] = []
+        if self._host is not self._greeted:
+            self._greeted, self._is_watched = self._host, False
+            reports.append({"class": "VERSION", "release": "3.22", "proto_major": 3, "proto_minor": 14})
+        if asked := re.search(rb"\?WATCH=(\{.*\})", incoming):
+            watch = json.loads(asked[1])
+            self._is_watched = bool(watch.get("enable", True) and watch.get("nmea") and self.devices)
+            devices = [{"class": "DEVICE", "path": path} for path in self.devices]
+            reports += [{"class": "DEVICES", "devices": devices}, {"class": "WATCH", **watch}]
+        said = "".join(json.dumps(report, separators=(",", ":")) + "\r\n" for report in reports).encode()
+        return super().exchange(said + (outgoing if self._is_watched else b""))
+
+
+class PhonePort:
+    """A phone's app: a datagram for each sentence, with no line end, to a free port on loopback."""
+
+    def __init__(self) -> None:
+        self._socket = socket.socket(type=socket.SOCK_DGRAM)
+        with socket.socket(type=socket.SOCK_DGRAM) as probe:
+            probe.bind(("127.0.0.1", 0))
+            self._address = probe.getsockname()
+        self.name = f"udp://127.0.0.1:{self._address[1]}"
+        self.unplugged = False
+
+    def exchange(self, outgoing: bytes) -> bytes:
+        for sentence in outgoing.splitlines():
+            with contextlib.suppress(OSError):
+                self._socket.sendto(sentence, self._address)
+        return b""
+
+    def close(self) -> None:
+        self._socket.close()
+
+
 class SensorStandIn(StandIn):
     def __init__(
-        self, world: World, output: Callable[[World, float, random.Random], bytes], interval_s: float
+        self,
+        world: World,
+        output: Callable[[World, float, random.Random], bytes],
+        interval_s: float,
+        port: TcpPort | PhonePort | None = None,
     ) -> None:
         super().__init__(world.timebase)
-        self.port = TcpPort()
+        self.port = port or TcpPort()
         self._world, self._output, self._interval_s = world, output, interval_s
 
     def _run(self) -> None:

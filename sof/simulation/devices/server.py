@@ -14,9 +14,14 @@ Detector = Callable[[float], bytes]
 
 
 class ServerStandIn(StandIn):
+    """Each request waits `reply_s` simulated seconds. With `one_at_a_time`, it also waits for the others."""
+
     def __init__(self, detector: Detector, timebase: Timebase, scan_s: float) -> None:
         super().__init__(timebase)
         self.measurements = 0
+        self.reply_s, self.one_at_a_time = 0.0, False
+        self.code_page = "cp1252"
+        self._turn = threading.Lock()
         self._detector, self._scan_s = detector, scan_s
         self._listener = socket.create_server(("127.0.0.1", 0))
         self._listener.settimeout(0.05)
@@ -42,9 +47,10 @@ class ServerStandIn(StandIn):
                     return
                 request += data
             heard = self.fault is None
-            reply = (
-                self._answer(request.split(b"\r\n")[0].decode("cp1252", "replace")) if heard else bytes(64)
-            )
+            with self._turn if self.one_at_a_time else contextlib.nullcontext():
+                self._pause(self.reply_s)
+                request_line = request.split(b"\r\n")[0].decode(self.code_page, "replace")
+                reply = self._answer(request_line) if heard else bytes(64)
             if self.fault == "silent":
                 connection.recv(1)  # say nothing until the client gives up
             elif heard or self.fault:

@@ -59,6 +59,7 @@ class SimulatedDevices:
         compass = SensorStandIn(self.world, compass_output, 0.1)
         anemometer = SensorStandIn(self.world, anemometer_output, 1.0)
         spectrometer, options = self._spectrometer(driver, Path(self._running.enter_context(files)))
+        self.spectrometer = spectrometer
         self._stand_ins: dict[str, StandIn] = {
             "tracker": self.tracker,
             "gps": gps,

@@ -14,6 +14,7 @@ TITLES = {
     "disk": "Low disk",
     "sun": "Sun lost",
     "gps": "GPS lost",
+    "camtracker": "CamTracker trouble",
 }
 _AT_ONCE = ("store", "disk")
 

@@ -20,11 +20,13 @@ from sof.vehicle.clock import Timebase
 from sof.vehicle.health import Health
 from sof.vehicle.readings import Scan
 from sof.vehicle.spectrometers.dark_scans import is_intact_opus_file
-from sof.vehicle.spectrometers.interface import LATENESS_S, Spectrometer, Trouble
+from sof.vehicle.spectrometers.file_clock import FileClock
+from sof.vehicle.spectrometers.interface import Spectrometer, Trouble
 
 LOOK_S = 0.1
 SETTLE_S = 0.3
 PATIENCE_S = 5.0
+USUAL_CACHE_S = 10.0
 TEMPORARY = re.compile(r"[.~]|.*\.(tmp|temp|part|partial|lock|db|ini)$", re.IGNORECASE)
 
 Version = tuple[int, int]  # size, and time of change in nanoseconds
@@ -73,13 +75,15 @@ class WatchedFolder(Spectrometer):
         self._versions: dict[str, Version] | None = None
         self._arrivals: dict[str, _Arrival] = {}
         self._last_shape: Shape | None = None
-        self._file_clock_s: float | None = None
+        self._file_clock = FileClock(timebase.speed, options.scan_s)
         self._looked_s = self._heard_s = 0.0
+        self._began_s = math.inf
         self._last_end_s = self._rubbish_s = -math.inf
 
     def _connect(self) -> None:
         self._look()
         self._heard_s = self._timebase.now_s()
+        self._began_s = min(self._began_s, self._heard_s)
 
     def _next_scan(self, stop: threading.Event) -> Scan | None:
         while (scan := self._take_finished()) is None:
@@ -91,11 +95,20 @@ class WatchedFolder(Spectrometer):
                 return None
         return scan
 
+    def _activity(self) -> str:
+        if lag_s := self._file_clock.lag_s:
+            return f"Measuring. The folder shows its files up to {lag_s:.0f} s late, and so does this page."
+        return super()._activity()
+
     def _notice_silence(self) -> None:
         quiet_s = self._timebase.now_s() - self._heard_s
-        if quiet_s < 1.5 * self._usual_s + 2 * self._timebase.speed:
+        speed, is_rubbish = self._timebase.speed, self._rubbish_s > self._heard_s
+        # It takes two listings to show whether they are cached.
+        is_unknown = self._heard_s - self._began_s <= (USUAL_CACHE_S + 1) * speed and not is_rubbish
+        lag_s = max(self._file_clock.lag_s, is_unknown * USUAL_CACHE_S * speed)
+        if quiet_s < 1.5 * self._usual_s + lag_s + 2 * speed:
             return
-        if self._rubbish_s > self._heard_s:
+        if is_rubbish:
             detail = f"The new files in {self._folder} are not spectra that sof reads. Check `pattern`."
             self._health = Health("garbled", detail)
         else:
@@ -122,8 +135,9 @@ class WatchedFolder(Spectrometer):
         now_s = self._timebase.now_s()
         if self._versions is not None:
             changed = [path for path, version in versions.items() if self._versions.get(path) != version]
-            for path in changed:
-                end_s, problem = self._time_of_change(versions[path], now_s, alone=len(changed) == 1)
+            dates_ns = [versions[path][1] for path in changed]
+            times = self._file_clock.times(dates_ns, self._looked_s, now_s) if changed else []
+            for path, (end_s, problem) in zip(changed, times, strict=True):
                 earlier = self._arrivals.get(path)
                 earlier = earlier and (earlier if earlier.shape else earlier.overwritten)
                 self._arrivals[path] = _Arrival(
@@ -133,23 +147,6 @@ class WatchedFolder(Spectrometer):
         # An empty listing may be a share that is not mounted yet: its old files must not come back as new.
         self._versions = versions or self._versions or {}
         self._looked_s = began_s
-
-    def _time_of_change(self, version: Version, now_s: float, *, alone: bool) -> tuple[float, str]:
-        """Return when a file changed: between two looks, or after a break by its own date, if that fits."""
-        speed = self._timebase.speed
-        dated_s, middle_s, blind_s = (
-            version[1] * 1e-9 * speed,
-            (self._looked_s + now_s) / 2,
-            now_s - self._looked_s,
-        )
-        if alone and blind_s <= 1:
-            self._file_clock_s = middle_s - dated_s
-            return middle_s, ""
-        if self._file_clock_s is not None and abs(dated_s + self._file_clock_s - middle_s) < blind_s / 2 + 1:
-            return dated_s + self._file_clock_s, ""
-        if blind_s <= LATENESS_S * speed:
-            return middle_s, ""
-        return middle_s, f"time uncertain: it came during {blind_s:.0f} s in which the folder was not seen"
 
     def _take_finished(self) -> Scan | None:
         speed = self._timebase.speed
@@ -161,11 +158,12 @@ class WatchedFolder(Spectrometer):
             # Of the same length, it was a whole spectrum under the same name and not a part of this one.
             if earlier and earlier.shape == arrival.shape:
                 return self._scan(earlier, [], whole=True)
+        patience_s = PATIENCE_S * speed + self._usual_s + self._file_clock.lag_s
         for arrival in sorted(settled, key=lambda one: one.end_s):
             others = [other for other in settled if other is not arrival and other.shape]
             shapes = [self._last_shape, *(other.shape for other in others)]
             whole = arrival.shape is not None and arrival.shape in shapes
-            overdue = self._looked_s - arrival.seen_s > PATIENCE_S * speed + self._usual_s
+            overdue = self._looked_s - arrival.seen_s > patience_s
             if arrival.raw is not None and (whole or overdue):
                 del self._arrivals[str(arrival.path)]
                 return self._scan(arrival, others, whole=whole)
@@ -185,7 +183,7 @@ class WatchedFolder(Spectrometer):
             self._rubbish_s = self._timebase.now_s()
         else:
             self._heard_s = self._timebase.now_s()
-            self._health = Health("ok", "Measuring.")
+            self._health = Health("ok", self._activity())
 
     def _scan(self, arrival: _Arrival, others: list[_Arrival], *, whole: bool) -> Scan:
         scan_s, problem = self._options.scan_s, arrival.problem

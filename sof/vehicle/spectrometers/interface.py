@@ -6,10 +6,11 @@ from abc import ABC, abstractmethod
 from collections import deque
 from pathlib import Path
 
-from sof.campaign.settings.devices import SpectrometerOptions
+from sof.campaign.settings.devices import SpectrometerOptions, typed_folder
 from sof.vehicle.clock import Timebase
 from sof.vehicle.health import Health, HealthState
 from sof.vehicle.readings import Scan
+from sof.vehicle.spectrometers.cadence import Cadence
 
 RETRY_S = 0.5
 LATENESS_S = 3.0
@@ -28,10 +29,11 @@ class Spectrometer(ABC):
         self._options, self._timebase = options, timebase
         self._folder = None
         if options.folder:
-            self._folder = campaign_folder / Path(options.folder.replace("\\", "/")).expanduser()
+            self._folder = typed_folder(campaign_folder, options.folder)
         self._health = Health("waiting", "Connecting.")
         self._connected = False
         self._took_s: deque[float] = deque(maxlen=5)
+        self._cadence = Cadence(options, timebase.speed)
 
     def measure(self, stop: threading.Event) -> Scan | None:
         """Wait for the next spectrum. None means that `stop` was set or something failed: call again."""
@@ -46,11 +48,18 @@ class Spectrometer(ABC):
             self._health, self._connected = trouble.health, False
             stop.wait(0 if trouble.health.state == "silent" else RETRY_S)  # silence has taken its time
             return None
-        if scan and not scan.problem:
-            self._health = Health("ok", "Measuring.")
+        if scan:
+            self._cadence.add(scan)
+            if not scan.problem:
+                self._health = Health("ok", self._activity())
         return scan
 
     def health(self) -> Health:
+        delivery = self.delivery()
+        return self._cadence.trouble or delivery if delivery.ok else delivery
+
+    def delivery(self) -> Health:
+        """Return whether scans are coming at all, whatever they are worth."""
         return self._health
 
     def close(self) -> None:
@@ -63,6 +72,9 @@ class Spectrometer(ABC):
 
     @abstractmethod
     def _next_scan(self, stop: threading.Event) -> Scan | None: ...
+
+    def _activity(self) -> str:
+        return "Measuring."
 
     @property
     def _usual_s(self) -> float:

@@ -1,5 +1,6 @@
 import os
 
+import numpy as np
 import pytest
 
 from sof.campaign.settings.devices import SpectrometerOptions
@@ -134,6 +135,72 @@ def test_files_copied_in_together_are_not_given_a_time(tmp_path):
     for seed in range(3, 7):
         watch.save(f"n{seed}", spc(seed))
     assert [scan.problem[:14] for scan in watch.run(2)] == ["time uncertain"] * 4
+    assert watch.driver.health().state == "fault"
+    assert "4 of the last 6 scans are saved but can't be used" in watch.driver.health().detail
+    for seed in range(7, 10):
+        watch.run(1)
+        watch.save(f"n{seed}", spc(seed))
+        watch.run(1)
+    assert watch.driver.health().ok
+
+
+def test_old_files_copied_in_with_their_dates_are_not_taken_for_new_scans(tmp_path):
+    watch = Watch(tmp_path)
+    watch.prime()
+    for seed in range(3, 7):
+        watch.save(f"n{seed}", spc(seed))
+        os.utime(tmp_path / f"n{seed}", (1e9 - 86400 + 2 * seed,) * 2)
+    assert [scan.problem[:14] for scan in watch.run(2)] == ["time uncertain"] * 4
+
+
+def through_a_cached_listing(tmp_path, period_s, count, clock_error_s=lambda time_s: 0):
+    """Return the scans, the error of each one's time, and the states seen. New files show every 10 s."""
+    (shown := tmp_path / "share").mkdir()
+    (unlisted := tmp_path / "unlisted").mkdir()
+    watch, ends_s, scans, states = Watch(shown, scan_s=period_s), {}, [], set()
+    saves = [(1.7 + period_s * (number + 1), f"n{number}") for number in range(count)]
+    refreshes = [(time_s, "") for time_s in np.arange(10.0, saves[-1][0] + 11, 10)]
+    for time_s, name in sorted(saves + refreshes):
+        scans += watch.run(time_s - watch.time_s)
+        states.add(watch.driver.health().state)
+        if name:
+            watch.save(name, spc(len(ends_s)), unlisted)
+            os.utime(unlisted / name, (1e9 + time_s + clock_error_s(time_s),) * 2)
+            ends_s[name] = time_s
+        else:
+            for path in list(unlisted.iterdir()):
+                path.rename(shown / path.name)
+    scans += watch.run(1)
+    assert sorted(scan.name for scan in scans) == sorted(ends_s)
+    return scans, np.array([scan.start_s + period_s - ends_s[scan.name] for scan in scans]), states
+
+
+@pytest.mark.parametrize("period_s", [1.0, 2.0, 2.3, 4.3])
+def test_a_share_with_a_cached_listing_gives_every_scan_its_own_time(tmp_path, period_s):
+    scans, errors_s, states = through_a_cached_listing(tmp_path, period_s, 30)
+    assert ({scan.problem for scan in scans}, states) == ({""}, {"ok"})
+    assert np.abs(errors_s[2:]).max() < period_s / 2 + 0.15
+    if period_s == 2.3:  # the listing catches each stage of a scan in turn
+        assert np.abs(errors_s[-5:]).max() < period_s / 4
+
+
+@pytest.mark.parametrize("step_s", [-3600, -7, 7, 3600])
+def test_a_share_s_clock_may_be_set_while_its_listing_is_cached(tmp_path, step_s):
+    scans, errors_s, _ = through_a_cached_listing(tmp_path, 2.3, 30, lambda time_s: step_s * (time_s > 30))
+    usable = [not scan.problem for scan in scans]
+    assert sum(usable) >= 25
+    assert np.abs(errors_s[usable]).max() < 1.3
+
+
+@pytest.mark.parametrize(("options", "state"), [({}, "fault"), ({"max_period_s": 5}, "ok")])
+def test_a_slow_cadence_is_a_fault_until_it_is_accepted(tmp_path, options, state):
+    watch = Watch(tmp_path, **options)
+    for seed in range(5):
+        watch.save(f"n{seed}", spc(seed))
+        watch.run(4)
+    assert watch.driver.health().state == state
+    assert ("comes only every 4." in watch.driver.health().detail) == (state == "fault")
+    assert watch.driver.delivery().ok
 
 
 def test_rubbish_is_garbled_until_a_spectrum_comes(tmp_path):

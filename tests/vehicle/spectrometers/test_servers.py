@@ -1,6 +1,8 @@
 """The two Bruker drivers against their stand-ins."""
 
 import itertools
+import socket
+import statistics
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -27,9 +29,9 @@ def content(number):
 
 
 @contextmanager
-def connected(driver, folder, real_scan_s=0.1, **options):
-    timebase, numbers = Timebase(20), itertools.count(1)
-    arguments = (lambda _: content(next(numbers)), timebase, real_scan_s * 20)
+def connected(driver, folder, real_scan_s=0.1, speed=20, **options):
+    timebase, numbers = Timebase(speed), itertools.count(1)
+    arguments = (lambda _: content(next(numbers)), timebase, real_scan_s * speed)
     with OpusStandIn(*arguments, folder) if driver == "opus" else EwsStandIn(*arguments) as server:
         settings = SpectrometerOptions(driver=driver, address=server.address, **options)
         yield DRIVERS[driver](settings, folder, timebase), server
@@ -87,7 +89,7 @@ def test_opus_is_sent_what_its_clients_send_and_files_are_unloaded(tmp_path):
         scan = next_scan(client)
         client.close()
     assert r"LOAD_EXPERIMENT C:\My XPM\sun.xpm" in server.commands
-    assert r"MeasureSample(0,{EXP='sun.xpm',XPP='C:\My XPM',NSS=2})" in server.commands
+    assert r"MeasureSample(0,{EXP='sun.xpm',XPP='C:\My XPM',NSS=2,MDM=0})" in server.commands
     assert server.loaded == set()
     assert (tmp_path / scan.name).exists()
 
@@ -98,6 +100,94 @@ def test_a_slow_opus_measurement_is_not_started_again_and_its_time_is_doubted(tm
     with connected("opus", tmp_path, real_scan_s=1) as (client, server):
         assert "time uncertain" in next_scan(client).problem
     assert server.measurements == 1
+
+
+@pytest.mark.parametrize("one_at_a_time", [False, True])
+def test_an_opus_that_takes_over_two_seconds_to_reply_records(tmp_path, one_at_a_time):
+    with connected("opus", tmp_path) as (client, server):
+        server.reply_s, server.one_at_a_time = 2.1 * 20, one_at_a_time
+        assert client.measure(GO_ON).raw == content(1)
+        assert client.health().ok
+    assert server.measurements == 1
+
+
+def test_unloading_does_not_keep_opus_from_its_next_scan(tmp_path):
+    with connected("opus", tmp_path, speed=4, real_scan_s=0.5) as (client, server):
+        server.reply_s = 2.1
+        starts_s = [next_scan(client).start_s for _ in range(5)]
+        assert min(b - a for a, b in itertools.pairwise(starts_s)) < 2 + 2 * 2.1
+        assert len(server.loaded) == 1
+
+
+@BOTH
+def test_localhost_is_reached_without_waiting_for_ipv6_to_be_refused(driver, tmp_path, monkeypatch):
+    resolve, dial, dialled = socket.getaddrinfo, socket.socket.connect, set()
+
+    def as_on_windows(host, port, *arguments, **options):
+        if host != "localhost":
+            return resolve(host, port, *arguments, **options)
+        six = (socket.AF_INET6, socket.SOCK_STREAM, 0, "", ("::1", port, 0, 0))
+        return [six, (socket.AF_INET, socket.SOCK_STREAM, 0, "", ("127.0.0.1", port))]
+
+    def noted(self, address):
+        dialled.add(address[0])
+        assert address[0] == "127.0.0.1"
+        dial(self, address)
+
+    monkeypatch.setattr(socket, "getaddrinfo", as_on_windows)
+    monkeypatch.setattr(socket.socket, "connect", noted)
+    with connected(driver, tmp_path) as (_, server):
+        options = SpectrometerOptions(driver=driver, address=server.address.replace("127.0.0.1", "localhost"))
+        assert next_scan(DRIVERS[driver](options, tmp_path, Timebase(20))).raw == content(1)
+    assert dialled == {"127.0.0.1"}
+
+
+@pytest.mark.parametrize(
+    ("code_page", "name"),
+    [
+        ("gbk", "光谱 数据"),
+        ("utf-8", "光谱"),
+        ("cp932", "測定表"),
+        ("cp1251", "Спектры"),
+        ("cp1252", "光谱 [1]"),
+    ],
+)
+def test_opus_s_folders_may_have_names_in_any_script(tmp_path, code_page, name):
+    (folder := tmp_path / name).mkdir()
+    experiment = rf"D:\{name}\sun.xpm" if code_page != "cp1252" else r"D:\sun.xpm"
+    with connected("opus", folder, experiment=experiment) as (client, server):
+        server.code_page, server.experiments = code_page, {experiment}
+        assert [client.measure(GO_ON).raw for _ in range(2)] == [content(1), content(2)]
+        client.close()
+    assert server.loaded == set()
+    assert any(f"XPP='{experiment[:-8]}" in command for command in server.commands)
+
+
+def test_opus_waits_for_a_click_unless_told_not_to(tmp_path):
+    with connected("opus", tmp_path, parameters={"MDM": 1}) as (client, server):
+        threading.Timer(0.5, (stop := threading.Event()).set).start()
+        assert client.measure(stop) is None
+    assert not list(tmp_path.iterdir())
+
+
+def test_slow_pages_of_the_embedded_server_do_not_lengthen_the_scan_period(tmp_path):
+    with connected("ews", tmp_path, speed=2, real_scan_s=1) as (client, server):
+        server.reply_s = 0.4
+        scans = [next_scan(client) for _ in range(9)]
+        client.close()
+    assert [scan.raw for scan in scans] == [content(number) for number in range(1, 10)]
+    assert server.measurements == 3
+    assert {scan.problem for scan in scans} == {""}
+    periods_s = [b.start_s - a.start_s for a, b in itertools.pairwise(scans[2:])]
+    assert statistics.mean(periods_s) == pytest.approx(2, abs=0.25)
+
+
+def test_an_embedded_server_that_refuses_runs_is_asked_for_single_scans_again(tmp_path, monkeypatch):
+    monkeypatch.setattr("sof.vehicle.spectrometers.ews.SLOW_PAGE_S", 0)
+    monkeypatch.setattr("sof.simulation.devices.ews.PARAMETERS", {"WRK"})
+    with connected("ews", tmp_path) as (client, server):
+        assert [next_scan(client).raw for _ in range(5)] == [content(number) for number in range(1, 6)]
+    assert server.measurements == 6
 
 
 def test_opus_s_files_must_be_within_reach(tmp_path, monkeypatch):
