@@ -16,6 +16,7 @@ from sof.flux.options import Source
 from sof.flux.result.tables import Survey
 from sof.formats.reading import InputRead
 from sof.report.options import ReportOptions
+from sof.report.page.review import ReviewRecord
 from sof.retrieval.example import ExampleFit
 
 
@@ -54,6 +55,7 @@ class ReportContent:
     citations: Sequence[str] = ()
     crew_notes: Sequence[tuple[datetime, str]] = ()
     derived: Derived = field(default_factory=Derived)
+    review: ReviewRecord = field(default_factory=ReviewRecord)
     inputs: Sequence[InputRead] = ()
     options: ReportOptions = ReportOptions()
     folder: Path = Path()

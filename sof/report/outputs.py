@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import pandas as pd
+
 from sof.formats.table.csv_out import write_csv
 from sof.report.content import ReportContent
 from sof.report.exports.gis import write_column_layer, write_survey_layers
@@ -56,4 +58,10 @@ def _write_tables(content: ReportContent, out: Path) -> None:
     for name, frame in {"columns": content.columns, **tables}.items():
         write_csv(content.marked(frame), out / f"{name}.csv")
     sheets = tables | {"budget": survey.budget[survey.budget["scope"] == "summary"]}
+    if content.review.decisions:
+        decisions = pd.DataFrame(map(vars, content.review.decisions))
+        times = {
+            name: pd.to_datetime(decisions[name], utc=True) for name in ("start", "end", "made", "undone")
+        }
+        sheets["decisions"] = decisions.assign(**times)
     write_workbook(content, sheets, out / "survey.xlsx")

@@ -16,7 +16,7 @@ from sof.report import wording
 _FILTERS = (
     wording.bearing, wording.counted, wording.fixed, wording.listed,
     wording.plus_minus, wording.sentence, wording.significant, wording.to_uncertainty, wording.wind_text,
-    wording.text_blocks,
+    wording.text_blocks, wording.in_even_parts,
 )  # fmt: skip
 # XML forbids these even when escaped, and a file name that is not Unicode brings the surrogates.
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")

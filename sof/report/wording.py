@@ -5,13 +5,15 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import UTC, datetime, tzinfo
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
 from sof.formats.time.zones import zone_label
 
 NO_VALUE = "–"
+MOST_GASES_ACROSS = 7
+Item = TypeVar("Item")
 ShownRow = dict[str, Any]
 _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 _MONTHS = (
@@ -34,6 +36,12 @@ def grouped(rows: Sequence[ShownRow], key: str) -> dict[Any, list[ShownRow]]:
     for row in rows:
         groups[row[key]].append(row)
     return groups
+
+
+def in_even_parts(items: Sequence[Item], most: int = MOST_GASES_ACROSS) -> list[list[Item]]:
+    """Split what is too wide for a page into as few parts as will do, of about one size."""
+    size = math.ceil(len(items) / math.ceil(len(items) / most)) if items else 1
+    return [list(items[first : first + size]) for first in range(0, len(items), size)]
 
 
 def is_known(value: Any) -> bool:

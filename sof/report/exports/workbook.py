@@ -99,10 +99,8 @@ def _cells(sheet: Any, column: pd.Series, content: ReportContent) -> Iterator[An
             else None
             for value in column.tolist()
         )
-    return (
-        (_text_cell(sheet, value) if value else None) if isinstance(value, str) else value
-        for value in column.tolist()
-    )
+    values = column.astype(object).where(column.notna() & (column != ""), None).tolist()
+    return (_text_cell(sheet, value) if isinstance(value, str) else value for value in values)
 
 
 def _number_format(value: float) -> str:

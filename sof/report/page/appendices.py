@@ -29,7 +29,7 @@ def appendix_values(content: ReportContent, layout: Layout) -> dict[str, Any]:
     survey, views = content.survey, layout.transects
     days = grouped(rows_of(survey.summary[survey.summary["period"] != WHOLE_SURVEY]), "source")
     return {
-        "days": {source: list(map(ResultView, rows)) for source, rows in days.items()},
+        "days": {source: _by_day(rows) for source, rows in days.items()},
         "transects": views,
         "transect_figures": _transect_figures(content, layout),
         "panels_across": panels_across,
@@ -42,6 +42,12 @@ def appendix_values(content: ReportContent, layout: Layout) -> dict[str, Any]:
         "rejected_gases": _rejected_gases(content),
         "software": _software(),
         "settings": list(_flattened(content.settings)),
+    }
+
+
+def _by_day(rows: list[ShownRow]) -> dict[str, dict[str, ResultView]]:
+    return {
+        day: {row["species"]: ResultView(row) for row in own} for day, own in grouped(rows, "period").items()
     }
 
 

@@ -4,9 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from sof.report.wording import NO_VALUE, ShownRow, fixed, grouped, is_known, to_uncertainty
-
-_MOST_GASES_ACROSS = 8
+from sof.report.wording import NO_VALUE, ShownRow, fixed, grouped, in_even_parts, is_known, to_uncertainty
 
 
 @dataclass(frozen=True)
@@ -28,9 +26,8 @@ class BudgetTable:
 
     def pieces(self) -> Iterator["BudgetTable"]:
         """Yield tables that are narrow enough for a page."""
-        across = math.ceil(len(self.species) / math.ceil(len(self.species) / _MOST_GASES_ACROSS))
-        for first in range(0, len(self.species), across):
-            own = slice(first, first + across)
+        for part in in_even_parts(range(len(self.species))):
+            own = slice(part[0], part[-1] + 1)
             rows = [(component, kind, cells[own]) for component, kind, cells in self.rows]
             yield BudgetTable(self.species[own], self.units[own], rows, self.combined[own])
 

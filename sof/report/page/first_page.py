@@ -7,10 +7,19 @@ from sof.flux.derived.comparison import INVENTORY
 from sof.flux.derived.voc import NMVOC
 from sof.report.content import ReportContent
 from sof.report.ground.transects import TransectView
+from sof.report.page import review
 from sof.report.results import ResultView, SourceResults, SurveyResults
-from sof.report.wording import ShownRow, counted, listed, rows_of, significant, to_uncertainty
+from sof.report.wording import (
+    MOST_GASES_ACROSS,
+    ShownRow,
+    counted,
+    in_even_parts,
+    listed,
+    rows_of,
+    significant,
+    to_uncertainty,
+)
 
-_MOST_GASES_ACROSS = 8
 _MOST_TILES_ACROSS = 4
 _MOST_NAMED = 3
 
@@ -101,6 +110,7 @@ def headlines(content: ReportContent, results: SurveyResults) -> Iterator[Headli
             f"The rate of {_some(unsteady)} came in bursts, so its mean depends on when the vehicle passed."
         )
         yield Headline("Intermittent", text, "rates", is_alert=True)
+    yield from (Headline(*line, "review") for line in review.headlines(content.review, content.survey))
 
 
 def _permit_headlines(results: SurveyResults, shares: list[ShownRow]) -> Iterator[Headline]:
@@ -157,23 +167,20 @@ def tiles(site: SourceResults, results: SurveyResults) -> tuple[list[ResultView]
         first = [NMVOC, *results.leading_gases, *results.gases]
         notable.sort(key=lambda view: (view.species != NMVOC, not view.verdict, first.index(view.species)))
         views = [view for view in views if view in notable[:_MOST_TILES_ACROSS]]
-    rows = -(-len(views) // _MOST_TILES_ACROSS)
-    return views, max(3, -(-len(views) // max(rows, 1)))
+    return views, max([3, *map(len, in_even_parts(views, _MOST_TILES_ACROSS))])
 
 
 def area_table(results: SurveyResults) -> AreaTable:
     gases = [
         name
         for name in results.gases
-        if len(results.gases) <= _MOST_GASES_ACROSS
+        if len(results.gases) <= MOST_GASES_ACROSS
         or any(view.is_detected or view.verdict for view in results.views(name))
     ]
-    count = -(-len(gases) // _MOST_GASES_ACROSS)
-    across = -(-len(gases) // count) if gases else 1
     views = [view for source in results.sources for view in source.gases.values()]
     reasons = dict.fromkeys(view.row["reason"] for view in views if view.status == "indicative")
     return AreaTable(
-        parts=[gases[first : first + across] for first in range(0, len(gases), across)],
+        parts=in_even_parts(gases, MOST_GASES_ACROSS),
         doubts={reason: chr(ord("a") + n % 26) * (n // 26 + 1) for n, reason in enumerate(reasons)},
         undetected=[name for name in results.gases if name not in gases],
     )
