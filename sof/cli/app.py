@@ -10,7 +10,7 @@ from sof.errors import SofError
 
 COMMANDS = (
     "demo", "simulate", "init", "plan", "doctor", "record", "process", "flux", "verify", "convert",
-    "library", "cell", "calibrate",
+    "store", "library", "cell", "calibrate",
 )  # fmt: skip
 
 

@@ -17,7 +17,8 @@ from sof.flux.survey import analyse
 from sof.notebook import axes_or_new, card_html, plain_label
 from sof.parallel.cluster import ClusterWorkers
 from sof.parallel.workers import LocalWorkers, Workers
-from sof.processing.columns.table import Columns, columns_from_spectra, columns_from_table
+from sof.processing.columns.periods import columns_of_periods
+from sof.processing.columns.table import Columns, columns_from_table
 from sof.processing.results.folder import check_results_folder, default_results_folder
 from sof.processing.writing import write_results
 from sof.retrieval.options import DriftMode
@@ -121,6 +122,6 @@ def campaign_columns(
 ) -> Columns:
     if measured.columns is not None:
         return columns_from_table(measured.campaign, measured.columns)
-    return columns_from_spectra(
+    return columns_of_periods(
         measured, library, drift, workers, lambda done, total: progress("Fitting spectra", done, total)
     )
