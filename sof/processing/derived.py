@@ -18,6 +18,7 @@ from sof.flux.derived.results import Derived, derive
 from sof.flux.derived.voc import NMVOC
 from sof.flux.result.tables import Survey
 from sof.formats.reading import InputRead, Notes
+from sof.formats.table.cells import key
 from sof.library.compounds import compounds_in, is_known_species, is_non_methane_voc
 
 _GROUND = "_ground_mg_m3"
@@ -54,7 +55,7 @@ def read_derived_inputs(campaign: Campaign) -> DerivedInputs:
         elif ratio.table:
             if not (path := campaign_path(campaign, ratio.table)).is_file():
                 raise SofError(f"{_place(campaign, number)}: {path} does not exist. Correct table there.")
-            samples, notes = read_ratio_samples(path, ratio)
+            samples, notes = read_ratio_samples(path, ratio, sources)
             found.samples[number] = samples, path.name
             found.note(
                 path, f"samples of {ratio.species}" + (f", {ratio.source}" if ratio.source else ""), notes
@@ -128,7 +129,7 @@ def _place(campaign: Campaign, number: int) -> str:
 
 
 def _source_named(typed: str, sources: Sequence[str]) -> str:
-    alike = (name for name in sources if name.casefold().split() == typed.casefold().split())
+    alike = (name for name in sources if key(name) == key(typed))
     return typed if typed in sources else next(alike, typed)
 
 

@@ -5,7 +5,7 @@ The table has a row for each sample, a row for each compound, or a row for each 
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -48,17 +48,28 @@ class _Reading:
     value: float
 
 
-def read_ratio_samples(path: Path, ratio: Ratio) -> tuple[tuple[float, ...], Notes]:
+def read_ratio_samples(
+    path: Path, ratio: Ratio, known_sources: Sequence[str] = ()
+) -> tuple[tuple[float, ...], Notes]:
     """Return the mass ratio in each of the source's samples, above the mean of any background samples."""
     table = read_table(path, expect=(ratio.species, ratio.to, *_COMPOUND[:2], *_SAMPLE[:1]))
     readings = [one for one in _readings(table) if not _BLANK.search(f"{one.sample} {one.source}")]
     gas, to = (_amounts_ug_m3(table, readings, name, ratio) for name in (ratio.species, ratio.to))
+    if ratio.unit and all(
+        one.unit and key(ratio.unit) not in key(one.unit).replace("μ", "u") for one in readings
+    ):
+        raise SofError(
+            f"{table.name} states other units than unit = {quoted(ratio.unit)} in [[ratios]]. Remove unit."
+        )
     sources = {one.sample: one.source for one in readings}
     clean = [sample for sample, source in sources.items() if _BACKGROUND.search(f"{sample} {source}")]
     wanted = [sample for sample in sources if sample not in clean]
     if ratio.source and any(sources.values()):
-        for sample in (sample for sample in wanted if not sources[sample]):
-            table.notes.warn(f"{table.name}: sample {quoted(sample)} names no source, and was left out.")
+        known = {key(name) for name in (ratio.source, *known_sources)}
+        if strays := [sample for sample in wanted if key(sources[sample]) not in known]:
+            table.notes.warn(
+                f"{table.name}: left out, as their source is not under [[sources]]: {listed(strays)}."
+            )
         wanted = [sample for sample in wanted if key(sources[sample]) == key(ratio.source)]
         if not wanted:
             raise SofError(
@@ -197,7 +208,7 @@ def _has_numbers(table: Table, column: int) -> bool:
         cell for cell in cells if re.fullmatch(r"[<≤]? ?[-+]?[\d.,' ]+(?:[eE][-+]?\d+)? ?\D{0,5}3?", cell)
     ]
     is_dated = any(re.fullmatch(r"\d{1,2}\.\d{1,2}\.\d{2,4}", cell) for cell in cells)
-    is_gas = find_gas(_split_unit(table.names[column])[0]) is not None and len(table.names[column]) > 2
+    is_gas = is_known_species(_split_unit(table.names[column])[0]) and len(table.names[column]) > 2
     return is_gas or (2 * len(numbers) > len(cells) and not is_dated)
 
 

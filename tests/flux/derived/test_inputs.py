@@ -74,6 +74,12 @@ def test_a_laboratorys_table_gives_mass_ratios(tmp_path, text, settings, expecte
     assert samples_of(tmp_path, text, **settings)[0] == pytest.approx(expected, rel=1e-3)
 
 
+def test_a_sample_of_a_mistyped_source_is_not_dropped_in_silence(tmp_path):
+    text = "sample,source,benzene,alkanes\nA,Tanks,1,100\nB,Tnaks,2,100\n"
+    samples, notes = samples_of(tmp_path, text, unit="ug/m3", source="Tanks")
+    assert samples == (0.01,) and notes.warnings[0].endswith('not under [[sources]]: "B".')
+
+
 def test_a_workbook_of_samples_is_read_too(tmp_path):
     book = Workbook()
     for row in (["Canister results, µg/m³"], ["sample", "benzene", "alkanes"], [1, 11, 1000], [2, 28, 2000]):
@@ -92,6 +98,7 @@ def test_a_workbook_of_samples_is_read_too(tmp_path):
         ("sample,benzene,alkanes\nA,1,100\nB,l.2,100\n", {"unit": "ug/m3"}, "line 3.*not a number"),
         ("sample,benzene,alkanes\nA,1,100\nB,-999,100\n", {"unit": "ug/m3"}, "line 3.*negative"),
         ("sample,benzene,alkanes\nA,1,100\nA,2,100\n", {"unit": "ug/m3"}, 'twice for sample "A"'),
+        ("sample,benzene ug/m3,alkanes ug/m3\nA,1,100\n", {"unit": "ppb"}, "states other units"),
         ("area,benzene,alkanes\nTanks,1,100\n", {"unit": "ug/m3", "source": "Tank"}, 'Did you mean "Tanks"'),
     ],
 )
