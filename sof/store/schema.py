@@ -85,9 +85,13 @@ def is_laid_out(connection: sqlite3.Connection, path: Path) -> bool:
     """Return whether the store has its tables yet. Refuse another program's file, or a newer format."""
     if not connection.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
         return False
-    if connection.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
+    is_marked = connection.execute("PRAGMA application_id").fetchone()[0] == APPLICATION_ID
+    has_spectra = connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'spectrum_files'").fetchone()
+    if not is_marked and not has_spectra:
         raise SofError(f"{path}: this database is not a run store of sof. Move it out of the campaign.")
     version = connection.execute("PRAGMA user_version").fetchone()[0]
+    if not is_marked or not 0 < version < 100:
+        raise sqlite3.DatabaseError("its header is garbled")
     if version > FORMAT_VERSION:
         raise SofError(
             f"{path}: the run store has format {version}, and this sof knows up to {FORMAT_VERSION}. "

@@ -13,7 +13,7 @@ from sof.store.rows import LineRow, ScanRow
 from sof.store.schema import TABLES, stores_in
 from sof.store.writer import StoreWriter
 from tests.released.unpack import released_campaign
-from tests.store.contents import PAGE, overwrite, page_holding, rows_by_sof, rows_by_sqlite
+from tests.store.contents import PAGE, overwrite, rows_by_sof, rows_by_sqlite
 
 TABLE_LEAF, NO_ROWS = 13, (2, 5, 10)  # kinds of page: inner ones and indexes hold no rows
 
@@ -41,7 +41,9 @@ def test_any_bad_page_costs_only_the_rows_on_it_and_is_reported(path):
     kinds, chance = set(), random.Random(1)
     for start in range(0, len(sound), PAGE):
         page = sound[start : start + PAGE]
-        path.write_bytes(sound[:start] + chance.choice([bytes, chance.randbytes])(PAGE) + sound[start + PAGE :])
+        path.write_bytes(
+            sound[:start] + chance.choice([bytes, chance.randbytes])(PAGE) + sound[start + PAGE :]
+        )
         rows, _ = rows_by_sof(path)
         if start == 0 or page[0] in NO_ROWS:
             on_it = 0
@@ -82,6 +84,13 @@ def test_overflow_pages_and_a_tree_three_deep(tmp_path):
     assert len(inner) >= 4
     assert rows == truth
     assert store.is_damaged and not store.lost
+
+
+@pytest.mark.parametrize("offset", [3, 16, 60, 68, 103, 4000])
+def test_one_bad_byte_in_the_header_or_the_schema_costs_nothing(path, offset):
+    truth = rows_by_sqlite(path)
+    overwrite(path, offset, b"\xa5")
+    assert rows_by_sof(path)[0] == truth
 
 
 def test_a_file_cut_short_gives_its_beginning(path):

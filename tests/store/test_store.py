@@ -47,7 +47,7 @@ def read(folder, **settings):
 
 def tamper(folder, statement):
     with closing(sqlite3.connect(store_path(folder))) as connection, connection:
-        connection.execute(statement)
+        connection.executescript(statement)
 
 
 def test_no_store_and_one_killed_at_birth_are_no_input(folder):
@@ -180,7 +180,10 @@ def test_a_damaged_spectrum_is_refused(folder, writer):
 
 @pytest.mark.parametrize(
     ("statement", "message"),
-    [("PRAGMA user_version = 2", "newer sof"), ("PRAGMA application_id = 7", "not a run store")],
+    [
+        ("PRAGMA user_version = 2", "newer sof"),
+        ("PRAGMA application_id = 7; DROP TABLE spectrum_files", "not a run store"),
+    ],
 )
 def test_a_newer_or_foreign_store_is_refused(folder, writer, statement, message):
     tamper(folder, statement)

@@ -8,12 +8,11 @@ from datetime import UTC, datetime
 import numpy as np
 import pandas as pd
 
-from sof.flux.options import Transect
+from sof.flux.options import CREW_REASON, Transect
 from sof.flux.times import utc_times
 from sof.store.reader import Event
 from sof.store.rows import EventKind
 
-CREW_REASON = "marked by the crew"
 TYPED_WIND_NAME = "typed in by the crew"
 _TYPED_WIND = re.compile(r"([\d.e+-]+) m/s from ([\d.e+-]+) degrees(?: at ([\d.e+-]+) m)?")
 _WIND_HOLDS_S, _WIND_REACHES_BACK_S, _WIND_EVERY_S = 3600.0, 600.0, 30.0
