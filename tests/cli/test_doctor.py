@@ -1,5 +1,7 @@
 from sof.store.lock import recording_lock
 from sof.vehicle.doctor import trial
+from tests.released.unpack import released_campaign
+from tests.store.contents import PAGE, overwrite, page_holding
 from tests.vehicle.recording.running import plain_campaign, plain_devices
 
 
@@ -55,3 +57,14 @@ def test_a_blank_campaign_is_told_all_that_it_lacks(sof, tmp_path):
     sof("init", tmp_path)
     outcome = sof("doctor", tmp_path)
     assert outcome.code == 2 and "[devices.gps]" in outcome.out and "sof library fetch" in outcome.out
+
+
+def test_a_damaged_store_and_an_absent_mirror_are_not_ready(sof, tmp_path):
+    folder = released_campaign(tmp_path / "campaign")
+    (folder / "campaign.toml").write_text('recording.mirror = "../usb/survey"', encoding="utf-8")
+    assert [grades(sof("doctor", folder))[subject] for subject in ("store", "mirror")] == ["ok", "FAILED"]
+    (tmp_path / "usb").mkdir()
+    overwrite(folder / "run.sqlite", page_holding(folder / "run.sqlite", b"$WIMWV"), bytes(PAGE))
+    outcome = sof("doctor", folder)
+    assert [grades(outcome)[subject] for subject in ("store", "mirror")] == ["FAILED", "warning"]
+    assert "sof store salvage" in outcome.out and "same disk" in outcome.out
