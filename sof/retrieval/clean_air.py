@@ -12,11 +12,12 @@ _CLEAN_SIGMAS = 3.0
 _STEEPEST_FLOOR = 8.0  # rise over a block, in errors of one spectrum
 
 
-def clean_spectra(columns: FloatArray, errors: FloatArray) -> BoolArray:
+def clean_spectra(columns: FloatArray, errors: FloatArray, rises: FloatArray | float = 0.0) -> BoolArray:
     """Return which successive spectra lie at the floor of every species: a row a spectrum.
 
     Taking simply the lowest would pick out negative noise, and raise every column by it.
     So the series is smoothed, and all that the floor's own scatter explains is kept.
+    `rises` are how much more than usual each floor may rise or fall along the series.
     """
     count = len(columns)
     fewest = min(count, max(MIN_MEMBERS, count // 40))
@@ -29,9 +30,12 @@ def clean_spectra(columns: FloatArray, errors: FloatArray) -> BoolArray:
     steady = median_filter(columns / sigma, size=(min(3, width), 1), mode="mirror")
     smooth = uniform_filter1d(steady, width, axis=0, mode="mirror") * np.sqrt(width)
 
-    worst = np.max(
-        [series - _floor(series, fewest, _STEEPEST_FLOOR * np.sqrt(width)) for series in smooth.T], axis=0
-    )
+    unusual = np.broadcast_to(rises / sigma, sigma.shape) * np.sqrt(width)
+    floors = [
+        _floor(series, fewest, _STEEPEST_FLOOR * np.sqrt(width), rise)
+        for series, rise in zip(smooth.T, unusual, strict=True)
+    ]
+    worst = np.max(smooth.T - floors, axis=0)
     # The tails of a plume hide in the noise, so its neighbours go too.
     in_plume = binary_dilation(worst > 2 * _CLEAN_SIGMAS, iterations=max(width // 2, 1))
     clean = (worst < _CLEAN_SIGMAS) & ~in_plume
@@ -41,17 +45,21 @@ def clean_spectra(columns: FloatArray, errors: FloatArray) -> BoolArray:
     return clean
 
 
-def _floor(series: FloatArray, fewest: int, max_rise: float) -> FloatArray:
+def _floor(series: FloatArray, fewest: int, max_rise: float, unusual_rise: float) -> FloatArray:
     """Return the line through the lowest cluster of a series whose noise is 1."""
     position = np.linspace(0, 1, len(series))
-    floor = np.full(len(series), np.sort(series)[fewest // 2])
+    tilts = np.outer(unusual_rise * np.linspace(-1, 1, 17 if unusual_rise else 1), position)
+    tilts += np.sort(series - tilts, axis=1)[:, fewest // 2, None]
+    floor = tilts[np.count_nonzero(series < tilts + 2 * _CLEAN_SIGMAS, axis=1).argmax()]
+    tilt = (floor[-1] - floor[0]) * position
+    series, floor = series - tilt, floor - tilt
     for _ in range(8):
         near = series < floor + _CLEAN_SIGMAS
         offset = position - position[near].mean()
         rise = offset[near] @ series[near] / (offset[near] @ offset[near] + 0.3)
         floor = np.clip(rise, -max_rise, max_rise) * offset
         floor += np.median((series - floor)[near])
-    return floor
+    return floor + tilt
 
 
 def background_slopes(air_mass: FloatArray, columns: FloatArray, members: BoolArray) -> FloatArray:

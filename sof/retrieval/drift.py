@@ -4,26 +4,29 @@ A search against the modelled band finds the lines. Each spectrum is then aligne
 which also holds the lines that no library has, and that mean is aligned to the model.
 """
 
+import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from sof.arrays import BoolArray, FloatArray
 from sof.retrieval.model import MAX_DRIFT_CM1, Band, RetrievalModel, WorkingLineShape
-from sof.retrieval.options import DRIFT_BANDS_CM1
+from sof.retrieval.options import DRIFT_BANDS_CM1, NEAR_INFRARED_CM1
 from sof.retrieval.resample import BandLimited, derivative
-from sof.retrieval.segments import Segments, resampled
+from sof.retrieval.segments import Scan, Segments, resampled
 from sof.retrieval.sky import Sky, fit_sky
 from sof.spectroscopy.forward import convolve
 from sof.spectroscopy.line_shape import LineShape
-from sof.spectroscopy.off_axis import WATER_PEAK_CM1
+from sof.spectroscopy.off_axis import WATER_PEAK_CM1, blurred
 
 _WETNESSES = (0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0)
 _CONVINCING_MATCH = 0.8  # correlation with the model, for a band to be trusted without looking further
 _LEAST_MATCH = 0.5
 _SURVEYED_SPECTRA = 12
+_BLURS = (0.0, 1.0, 3.0)  # in resolutions, since lines may be much wider than is stated
+_FEWEST_WIDTHS = 8  # of a line, across a band: fewer match anything
 
 Curves = list[tuple[list[int], BandLimited]]
 
@@ -104,21 +107,25 @@ def best_aligner(
 ) -> tuple[Aligner | None, list[str]]:
     """Use the first band whose lines are convincing, or else the best. Say so if it is not the water band."""
     tried: list[tuple[_Search, Curves]] = []
-    for band in bands:
+    for blur, band in itertools.product(_BLURS, bands):
         lit = bright & (segments.level(band) > 0)
-        if band.sky and 2 * lit.sum() > bright.sum():
+        blur_cm1 = blur * line_shape.resolution_cm1
+        widths = (band.high_cm1 - band.low_cm1) / np.hypot(line_shape.resolution_cm1, 2.355 * blur_cm1)
+        if band.sky and 2 * lit.sum() > bright.sum() and (widths >= _FEWEST_WIDTHS or len(bands) == 1):
             curves = list(segments.curves(band))
-            tried.append((_survey(band, line_shape, curves, lit, air_mass), curves))
+            tried.append((_survey(band, line_shape, blur_cm1**2, curves, lit, air_mass), curves))
             if tried[-1][0].match >= _CONVINCING_MATCH:
                 break
     search, curves = max(tried, key=lambda pair: pair[0].match, default=(None, []))
     if search is None or search.match < _LEAST_MATCH:
         return None, []
     aligner = _calibrate(search, line_shape, curves, bright, stretches)
-    if _is_water_band(search.band) or not stretches:
+    if _is_water_band(search.band) or not stretches or search.band.low_cm1 > NEAR_INFRARED_CM1:
         return aligner, []
     if any(_is_water_band(other.band) for other, _ in tried):
         why = "is too dry, saturated or noisy to be trusted"
+    elif DRIFT_BANDS_CM1[0][1] - DRIFT_BANDS_CM1[0][0] < _FEWEST_WIDTHS * line_shape.resolution_cm1:
+        why = "is too narrow at this resolution"
     else:
         why = "is missing from the spectra or the library"
     low_cm1, high_cm1 = DRIFT_BANDS_CM1[0]
@@ -126,6 +133,23 @@ def best_aligner(
         f"Drift was measured on the {', '.join(search.band.sky)} lines at {search.band.name}, because the "
         f"water band at {low_cm1:g}-{high_cm1:g} cm-1 {why}."
     ]
+
+
+def shows_sky(model: RetrievalModel, scan: Scan) -> bool:
+    """Say whether a spectrum has the atmosphere's lines, and not just what is left of them in a ratio.
+
+    Lines that were divided by a shifted copy of themselves point up as much as down.
+    """
+    bands = [band for band in model.bands if band.sky]
+    segments, one = Segments([scan], bands, model.detectors), np.ones(1, bool)
+    for band in bands:
+        if segments.level(band)[0] > 0 and np.count_nonzero(band.inside) >= 2 * _FEWEST_WIDTHS:
+            curves = list(segments.curves(band))
+            lines = _line_pattern(_aligned(curves, band, np.zeros(1), False), band)[0]
+            match = _survey(band, model.line_shape, 0.0, curves, one, 2.0).match
+            if match >= _CONVINCING_MATCH and np.sum(lines**3) < 0:
+                return True
+    return False
 
 
 def _is_water_band(band: Band) -> bool:
@@ -149,7 +173,9 @@ def _line_pattern(spectra: FloatArray, band: Band) -> FloatArray:
     return lines / np.maximum(np.linalg.norm(lines, axis=-1, keepdims=True), 1e-20)
 
 
-def _survey(band: Band, line_shape: LineShape, curves: Curves, lit: BoolArray, air_mass: float) -> _Search:
+def _survey(
+    band: Band, line_shape: LineShape, blur_cm2: float, curves: Curves, lit: BoolArray, air_mass: float
+) -> _Search:
     """Find the amount of water, from dry to tropical, with which the model best matches some spectra."""
     rows = np.flatnonzero(lit)
     rows = rows[:: -(-len(rows) // _SURVEYED_SPECTRA)]
@@ -160,9 +186,12 @@ def _survey(band: Band, line_shape: LineShape, curves: Curves, lit: BoolArray, a
     half_step_cm1 = band.grid.step_cm1 / 2
     reach = max(round(MAX_DRIFT_CM1 * band.centre_cm1 / WATER_PEAK_CM1 / half_step_cm1), 3)
     sampled_cm1 = band.grid.start_cm1 + half_step_cm1 * np.arange(-reach, 2 * band.grid.size - 1 + reach)
-    skies = [Sky.guess(band, air_mass, wetness) for wetness in _WETNESSES]
+    skies = [replace(Sky.guess(band, air_mass, wetness), blur_cm2=blur_cm2) for wetness in _WETNESSES]
     models = convolve(
-        np.array([sky.transmittance(band) for sky in skies]), band.fine, line_shape, sampled_cm1
+        np.array([sky.transmittance(band) for sky in skies]),
+        band.fine,
+        blurred(line_shape, blur_cm2),
+        sampled_cm1,
     )
     trials = np.lib.stride_tricks.sliding_window_view(
         models.astype(np.float32), 2 * band.grid.size - 1, axis=1

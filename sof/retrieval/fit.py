@@ -5,12 +5,16 @@ A thick plume is fitted again by itself, with the exact model.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from sof.arrays import BoolArray, FloatArray
+from sof.retrieval.instrument.disturbances import Disturbances, Flicker, fringe_terms
+from sof.retrieval.model import WorkingLineShape
 from sof.retrieval.noise import Noise
 from sof.retrieval.optics import DARKEST_SKY, Optics
 from sof.retrieval.resample import derivative
@@ -20,164 +24,269 @@ _BROAD_POINTS = 30
 _THIN_DEPTH = 0.8
 _THIN_CURVATURE = 0.06  # second order over first: what the expansion then misses is below 0.3 %
 _MAX_STEPS = 25
+_LEAST_FREEDOM = 4
+_SPARE_POINTS = 16  # a window with fewer beyond its terms does without the finer ones
 
 
-class DarkWindowError(ValueError):
-    """The reference has too little light in this window to fit anything."""
+class UnfittableError(ValueError):
+    """The window has too few points with light in them for its terms."""
 
 
 @dataclass(frozen=True, eq=False)
-class WindowFit:
-    """A row a spectrum. Columns are slant, in mg/m2; `noise` is rms, relative to the window's mean signal.
+class FitPlan:
+    """What one window is fitted against, and with which terms. Spectra have a mean of 1.
 
-    `variance` is that of each sum of columns that was asked for. `shift_cm1` is the drift that was left.
-    `depth` is the plume's greatest optical depth. `zero_level` is the signal where the sky is black.
-    `crosstalk` is what 1 mg/m2 of each bystander has added to each column.
+    `offset` is the part of the reference that is not sunlight. `trend` is the signal that the other terms
+    leave for each unit of air mass, where clean air showed any.
     """
 
+    reference: FloatArray
+    line_shape: WorkingLineShape
+    gases: tuple[str, ...]
+    fit_shift: bool
+    disturbances: Disturbances = Disturbances()
+    offset: float = 0.0
+    unapodized_share: float = 0.0
+    trend: FloatArray | None = None
+
+
+@dataclass(eq=False)
+class WindowFit:
+    """A row a spectrum. `terms` begin with the slant columns, in mg/m2, of the plan's gases.
+
+    `spectra` are as fitted, after the terms in `undone` were taken out of them. `residual`
+    and its rms, `noise`, are relative to the window's mean signal. `depth` is the plume's greatest optical
+    depth. `exact` has the design of each spectrum that got the exact model.
+    """
+
+    spectra: FloatArray
+    undone: FloatArray
     terms: FloatArray
     columns: FloatArray
-    variance: FloatArray
+    residual: FloatArray
     noise: FloatArray
-    shift_cm1: FloatArray
     depth: FloatArray
-    zero_level: FloatArray
+    thick: BoolArray
     converged: BoolArray
-    crosstalk: FloatArray
+    exact: dict[int, "Design"] = field(default_factory=dict)
+
+
+class Design:
+    """Least squares for terms whose `rows` are in units of signal, under correlated noise of variance 1."""
+
+    def __init__(self, rows: FloatArray, gases: int, noise: Noise, used: BoolArray) -> None:
+        scale = 1 / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-30)
+        self._scaled = scaled = rows * scale
+        self.rows, self.noise, self.used = rows, noise, used
+        whitened = noise.whiten(scaled) * used
+        estimator = np.linalg.solve(whitened @ scaled.T + 1e-10 * np.eye(len(rows)), whitened)
+        correlated = noise.correlate(estimator)
+        covariance = correlated @ estimator.T
+        freedom = used.sum() - 2 * np.sum(correlated * scaled) + np.sum(covariance * (scaled @ scaled.T))
+        self.freedom = max(float(freedom), 1.0)
+        self.estimator = estimator * scale
+        self.gas_covariance = (covariance * scale * scale.T)[:gases, :gases]
+
+    @cached_property
+    def basis(self) -> FloatArray:
+        """Orthonormal rows that span the terms."""
+        strengths, mixes = np.linalg.eigh(self._scaled @ self._scaled.T)
+        kept = strengths > 1e-11
+        return (mixes[:, kept] / np.sqrt(strengths[kept])).T @ self._scaled
+
+    def unexplained(self, rows: FloatArray) -> FloatArray:
+        return rows - (rows @ self.basis.T) @ self.basis
 
 
 class WindowFitter:
-    """`sums` has a row of weights over the window's gases for each column that is reported."""
+    """Raises UnfittableError."""
 
-    def __init__(
-        self, optics: Optics, reference: FloatArray, noise: Noise, sums: FloatArray, *, fit_shift: bool
-    ) -> None:
+    def __init__(self, optics: Optics, plan: FitPlan) -> None:
         band = optics.window.band
-        self.optics, self._noise, self._sums, self._fit_shift = optics, noise, sums, fit_shift
-        self._gases = len(optics.per_column)
+        self.optics, self.plan = optics, plan
+        self.gases, self._rows = plan.gases, optics.window.rows(plan.gases)
+        self._reference = reference = plan.reference - plan.offset
         brightest = np.quantile(reference, 0.98)
         self.used = band.inside & (reference > _OPAQUE * brightest) & (brightest > 0)
-        self._black = np.flatnonzero(band.inside & (optics.seen_sky <= DARKEST_SKY))
-        self.reference = reference
+        self.black = np.flatnonzero(band.inside & (optics.seen_sky <= DARKEST_SKY))
         self._divisor = np.where(self.used, reference, 1.0)
-        self._weight = reference * self.used
+        self.weight = reference * self.used
+        self.flicker = Flicker(band, plan.line_shape)
 
-        self._nuisance = self._nuisance_terms()
-        design = np.vstack([optics.per_column, self._nuisance])
-        self.term_count = len(design)
-        if self.used.sum() < 2 * len(design):
-            raise DarkWindowError(band.name)
-        estimator, self.unit_variance, self._freedom = self._estimator(design * self._weight)
-        self._projector = np.ascontiguousarray((estimator * self._weight).T, dtype=np.float32)
-        self._pair_bias = optics.per_pair @ self._projector
-        self._basis = (np.vstack([design, optics.per_pair]) * self.used).astype(np.float32)
-        self._pairs = np.triu_indices(self._gases)
+        nuisances = self._nuisance_terms()
+        ends = len(self.gases) + np.cumsum([len(rows) for rows in nuisances.values()])
+        self.places = {
+            name: slice(int(end) - len(rows), int(end))
+            for (name, rows), end in zip(nuisances.items(), ends, strict=True)
+        }
+        self._nuisance = np.vstack(list(nuisances.values()))
+        terms = np.vstack([optics.per_column[self._rows], self._nuisance])
+        if self.used.sum() < len(terms) + _LEAST_FREEDOM:
+            raise UnfittableError(band.name)
+        noise = Noise(plan.line_shape, band.grid.size, plan.unapodized_share)
+        self.design = Design(terms * self.weight, len(self.gases), noise, self.used)
+
+        pairs, per_pair = optics.second_order(self._rows)
+        self._pairs = np.array(pairs, int).reshape(-1, 2).T
+        self.projector = np.ascontiguousarray((self.design.estimator * self.weight).T, dtype=np.float32)
+        self._pair_bias = per_pair @ self.projector
+        self._basis = (np.vstack([terms, per_pair]) * self.used).astype(np.float32)
         self._gas_gram, self._pair_gram = (
-            (rows * self._weight**2) @ rows.T for rows in (optics.per_column, optics.per_pair)
+            (rows * self.weight**2) @ rows.T for rows in (terms[: len(self.gases)], per_pair)
         )
 
-    @property
-    def sum_probes(self) -> FloatArray:
-        """Rows whose dot product with ln(I / I_ref) gives each reported column, to first order."""
-        return self._sums @ self._projector[:, : self._gases].T
+    def with_plan(self, **changes: Any) -> "WindowFitter":
+        """Return a fitter with these fields of the plan changed: this one, if there is no room for the terms."""
+        if all(np.array_equal(getattr(self.plan, name), value) for name, value in changes.items()):
+            return self
+        try:
+            return WindowFitter(self.optics, replace(self.plan, **changes))
+        except UnfittableError:
+            return self
 
-    def fit(self, spectra: FloatArray, *, exact: BoolArray | None = None) -> WindowFit:
-        """Fit drift-corrected spectra. Those marked `exact` get the exact model if their plume is thick."""
-        terms, residual, depth = self._fit_thin(spectra)
-        square_sum = np.einsum("ij,ij->i", residual, residual).astype(float)
-        noise = np.sqrt(np.maximum(square_sum / self._freedom, 1e-14))
-        variance = noise[:, None] ** 2 * self.unit_variance
-        converged = np.ones(len(spectra), bool)
-        if exact is not None:
-            for row in np.flatnonzero(exact & self._thick(terms[:, : self._gases], depth, noise)):
-                terms[row], variance[row], noise[row], depth[row], converged[row] = self._fit_thick(
-                    spectra[row], terms[row]
-                )
-        zero_level = np.zeros(len(spectra))
-        if len(self._black) >= 8:
-            zero_level = np.sort(spectra[:, self._black], axis=1)[:, len(self._black) // 4].astype(float)
-        shift_points = terms[:, self._gases] if self._fit_shift else np.zeros(len(spectra))
-        return WindowFit(
-            terms=terms,
-            columns=terms[:, : self._gases],
-            variance=variance,
-            noise=noise,
-            shift_cm1=shift_points * self.optics.window.band.grid.step_cm1,
-            depth=depth,
-            zero_level=zero_level,
-            converged=converged,
-            crosstalk=self.optics.per_bystander @ self._projector[:, : self._gases],
-        )
+    def fit(self, spectra: FloatArray) -> WindowFit:
+        """Fit drift-corrected spectra as thin plumes, and mark those that are not."""
+        plan = self.plan
+        if plan.offset:
+            spectra = spectra - np.float32(plan.offset)
+        log_ratio = self._log_ratio(spectra)
+        undone = np.zeros((len(spectra), self.projector.shape[1]))
+        if plan.disturbances.offset or plan.disturbances.flicker:
+            # These add to the signal, which the logarithm follows only while they are small.
+            first = self._terms(log_ratio)[0]
+            modest = self._depth(first) < 2 * _THIN_DEPTH
+            for name in ("offset", "flicker"):
+                undone[modest, self.places[name]] = first[modest, self.places[name]]
+            if plan.disturbances.offset:
+                spectra = spectra - np.clip(undone[:, self.places["offset"]], -0.3, 0.3).astype(np.float32)
+            if plan.disturbances.flicker:
+                spectra = self.flicker.undone(spectra, undone[:, self.places["flicker"]])
+            log_ratio = self._log_ratio(spectra)
+        terms, products = self._terms(log_ratio)
+        log_ratio -= np.hstack([terms, products]).astype(np.float32) @ self._basis
+        log_ratio *= self.weight.astype(np.float32)
+        noise, depth = self._rms(log_ratio), self._depth(terms)
+        columns = terms[:, : len(self.gases)].copy()
+        thick = ((depth > _THIN_DEPTH) | (self._curvature(columns) > _THIN_CURVATURE)) & (depth > 3 * noise)
+        converged = np.ones(len(noise), bool)
+        return WindowFit(spectra, undone, terms, columns, log_ratio, noise, depth, thick, converged)
+
+    def subtract(self, fit: WindowFit, gases: list[str], columns_mg_m2: FloatArray) -> None:
+        """Take gases that are not fitted here out of the thin fits."""
+        absorption = self.optics.per_column[self.optics.window.rows(gases)]
+        crosstalk = absorption @ self.projector
+        fit.terms -= columns_mg_m2 @ crosstalk
+        fit.columns = fit.terms[:, : len(self.gases)].copy()
+        left = absorption * self.weight - crosstalk @ self.design.rows
+        fit.residual -= columns_mg_m2.astype(np.float32) @ left.astype(np.float32)
+        fit.noise = self._rms(fit.residual)
+
+    def fit_exactly(self, fit: WindowFit, row: int, beside: FloatArray) -> None:
+        """Fit one spectrum again by Gauss-Newton steps in intensity, halving any that makes it worse.
+
+        `beside` is ln(I / I_ref) of the gases that are known from other windows.
+        """
+        spectrum = fit.spectra[row] * self.used * np.exp(-np.clip(beside, -3, 3))
+        terms, step = fit.terms[row].copy(), np.zeros(fit.terms.shape[1])
+        best_cost, fit.converged[row] = math.inf, False
+        for _ in range(_MAX_STEPS):
+            signal, slopes, plume = self.modelled(terms + step)
+            residual = spectrum - signal
+            cost = float(residual @ self.design.noise.whiten(residual))
+            if not cost <= best_cost * 1.001:
+                step /= 2
+                continue
+            terms, best_cost = terms + step, cost
+            design = fit.exact[row] = Design(slopes, len(self.gases), self.design.noise, self.used)
+            step = design.estimator @ residual
+            fit.terms[row], fit.residual[row] = terms + step, residual - step @ slopes
+            fit.noise[row] = max(np.linalg.norm(fit.residual[row]) / np.sqrt(design.freedom), 1e-7)
+            fit.depth[row] = -np.log(max(plume[self.used].min(), 1e-9))
+            if np.linalg.norm(step @ slopes) < max(3 * fit.noise[row], 1e-4):
+                fit.converged[row] = True
+                break
+        fit.columns[row] = fit.terms[row, : len(self.gases)]
 
     def modelled(self, terms: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Return the exact model's signal, its derivative by each term, and the plume's transmittance."""
-        plume, slopes = self.optics.transmittance(terms[: self._gases])
-        clear = self._weight * np.exp(np.clip(terms[self._gases :] @ self._nuisance, -10, 10))
-        return clear * plume, clear * np.vstack([slopes, plume * self._nuisance]), plume
+        plume, slopes = self.optics.transmittance(self._rows, terms[: len(self.gases)])
+        offset = self.places["offset"]
+        factors = terms.copy()
+        factors[offset] = 0
+        clear = self.weight * np.exp(np.clip(factors[len(self.gases) :] @ self._nuisance, -10, 10))
+        rows = clear * np.vstack([slopes, plume * self._nuisance])
+        rows[offset] = self.used  # the plume does not dim it
+        return clear * plume + terms[offset].sum() * self.used, rows, plume
 
-    def residuals(self, spectra: FloatArray) -> FloatArray:
-        """Return what the thin-plume fit leaves, in units of signal: zero at points left out."""
-        return self._fit_thin(spectra)[1]
-
-    def optical_depths(self, spectrum: FloatArray, terms: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def optical_depths(self, fit: WindowFit, row: int) -> tuple[FloatArray, FloatArray]:
         """Return the plume's measured and fitted optical depth: NaN at points left out."""
-        ratio = np.maximum(spectrum / self._divisor, 1e-4)
-        measured = terms[self._gases :] @ self._nuisance - np.log(ratio)
-        fitted = -np.log(np.maximum(self.optics.transmittance(terms[: self._gases])[0], 1e-4))
-        return np.where(self.used, measured, np.nan), np.where(self.used, fitted, np.nan)
+        plume = np.maximum(self.optics.transmittance(self._rows, fit.columns[row])[0], 1e-3)
+        misfit = fit.residual[row] / self._divisor
+        measured = np.maximum(plume + misfit, 1e-3) if row in fit.exact else plume * np.exp(misfit)
+        return np.where(self.used, -np.log(measured), np.nan), np.where(self.used, -np.log(plume), np.nan)
 
-    def _nuisance_terms(self) -> FloatArray:
+    def absorption(self, gases: list[str] | tuple[str, ...]) -> FloatArray:
+        """Return the signal that 1 mg/m2 of each gas adds."""
+        return self.optics.per_column[self.optics.window.rows(gases)] * self.weight
+
+    def false_sigmas(self, gas: str, sums: FloatArray) -> float:
+        """Return the most that 1 mg/m2 of a gas that is not fitted adds to a sum, in its errors at unit noise."""
+        added = sums @ self.design.estimator[: len(self.gases)] @ self.absorption([gas])[0]
+        return float(np.max(np.abs(added) / np.sqrt(np.diag(sums @ self.design.gas_covariance @ sums.T))))
+
+    def _nuisance_terms(self) -> dict[str, FloatArray]:
         """Return the ways in which a spectrum differs from the reference without any plume."""
-        window, reference = self.optics.window, self.reference
-        scale = window.band.grid.wavenumber_cm1 / window.band.centre_cm1  # drift and blur grow with it
-        shift = [scale * derivative(reference, 1)] if self._fit_shift else []
-        width = [scale**order * derivative(reference, order) for order in (2, 4)]
+        window, reference, seen = self.optics.window, self._reference, self.plan.disturbances
+        band, none = window.band, np.zeros((0, len(reference)))
+        scale = band.grid.wavenumber_cm1 / band.centre_cm1  # drift and blur grow with it
+        usual = len(self.gases) + len(self.optics.sky_changes) + window.polynomial_degree + 5
+        roomy = self.used.sum() >= usual + _SPARE_POINTS
+        width = np.array(
+            [scale**order * derivative(reference, order) for order in ((2, 4) if roomy else (2,))]
+        )
         # A longer path deepens the lines that the model lacks too, but not the instrument's broad response.
         unmodelled = np.log(self._divisor / self.optics.seen_sky)
-        weighted, total = gaussian_filter1d([unmodelled * self._weight**2, self._weight**2], _BROAD_POINTS)
-        air_mass = unmodelled - weighted / (total + 1e-9)
-        return np.vstack(
-            [
-                np.array(shift + width) / self._divisor,
-                air_mass,
-                self.optics.sky_changes,
-                window.band.polynomials(window.polynomial_degree),
-            ]
-        )
+        weighted, total = gaussian_filter1d([unmodelled * self.weight**2, self.weight**2], _BROAD_POINTS)
+        return {
+            "shift": (scale * derivative(reference, 1) / self._divisor)[None]
+            if self.plan.fit_shift
+            else none,
+            "width": none if seen.flicker else width / self._divisor,
+            "flicker": self.flicker.terms(reference) / self._divisor if seen.flicker else none,
+            "offset": 1 / self._divisor[None] if seen.offset else none,
+            "fringes": fringe_terms(band, seen.fringes_cm1),
+            "air mass": (unmodelled - weighted / (total + 1e-9))[None],
+            "trend": none if self.plan.trend is None else self.plan.trend[None] / self._divisor,
+            "sky": self.optics.sky_changes if roomy else self.optics.sky_changes[: len(band.sky)],
+            "continuum": band.polynomials(window.polynomial_degree),
+        }
 
-    def _estimator(self, design: FloatArray) -> tuple[FloatArray, FloatArray, float]:
-        """Return the estimator of each term, the variance of each sum at unit noise, and the freedom left."""
-        scale = 1 / np.maximum(np.linalg.norm(design, axis=1, keepdims=True), 1e-30)
-        design = design * scale
-        whitened = self._noise.whiten(design) * self.used
-        estimator = np.linalg.solve(whitened @ design.T + 1e-10 * np.eye(len(design)), whitened)
-        correlated = self._noise.correlate(estimator)
-        covariance = correlated @ estimator.T
-        freedom = self.used.sum() - 2 * np.sum(correlated * design) + np.sum(covariance * (design @ design.T))
-        sums = self._sums * scale[: self._gases, 0]
-        variance = np.einsum("si,ij,sj->s", sums, covariance[: self._gases, : self._gases], sums)
-        return estimator * scale, variance, max(float(freedom), 1.0)
+    def _log_ratio(self, spectra: FloatArray) -> FloatArray:
+        ratio: FloatArray = np.divide(spectra, self._divisor.astype(np.float32))
+        return np.log(np.maximum(ratio, 1e-3, out=ratio), out=ratio)
 
-    def _products(self, columns: FloatArray) -> FloatArray:
-        return columns[:, self._pairs[0]] * columns[:, self._pairs[1]]
-
-    def _fit_thin(self, spectra: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-        log_ratio: FloatArray = np.divide(spectra, self._divisor.astype(np.float32))
-        np.log(np.maximum(log_ratio, 1e-3, out=log_ratio), out=log_ratio)
-        linear = (log_ratio @ self._projector).astype(float)
-        gases = slice(self._gases)
-        depth = -(linear[:, gases].astype(np.float32) @ self._basis[gases]).min(axis=1).astype(float)
-
+    def _terms(self, log_ratio: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the terms to second order, and the products of columns that this took."""
+        linear = (log_ratio @ self.projector).astype(float)
+        gases = slice(len(self.gases))
         # The expansion diverges for thick plumes, so there the linear answer stands as a first guess.
         columns = linear[:, gases]
         expandable = (self._curvature(columns) < 4 * _THIN_CURVATURE)[:, None]
         for _ in range(4):
             products = self._products(columns) * expandable
             columns = linear[:, gases] - products @ self._pair_bias[:, gases]
-        terms = linear - products @ self._pair_bias
-        log_ratio -= np.hstack([terms, products]).astype(np.float32) @ self._basis
-        log_ratio *= self._weight.astype(np.float32)
-        return terms, log_ratio, depth
+        return linear - products @ self._pair_bias, products
+
+    def _depth(self, terms: FloatArray) -> FloatArray:
+        gases = slice(len(self.gases))
+        return -(terms[:, gases].astype(np.float32) @ self._basis[gases]).min(axis=1).astype(float)
+
+    def _rms(self, residual: FloatArray) -> FloatArray:
+        square_sum = np.einsum("ij,ij->i", residual, residual).astype(float)
+        return np.sqrt(np.maximum(square_sum / self.design.freedom, 1e-14))
+
+    def _products(self, columns: FloatArray) -> FloatArray:
+        return columns[:, self._pairs[0]] * columns[:, self._pairs[1]]
 
     def _curvature(self, columns: FloatArray) -> FloatArray:
         """Return the size of the second-order term over that of the first."""
@@ -185,31 +294,3 @@ class WindowFitter:
         second = np.sum(products @ self._pair_gram * products, axis=1)
         first = np.sum(columns @ self._gas_gram * columns, axis=1)
         return np.sqrt(np.abs(second) / np.maximum(first, 1e-30))
-
-    def _thick(self, columns: FloatArray, depth: FloatArray, noise: FloatArray) -> BoolArray:
-        curved = self._curvature(columns) > _THIN_CURVATURE
-        return ((depth > _THIN_DEPTH) | curved) & (depth > 3 * noise)
-
-    def _fit_thick(
-        self, spectrum: FloatArray, terms: FloatArray
-    ) -> tuple[FloatArray, FloatArray, float, float, bool]:
-        """Take Gauss-Newton steps in intensity, halving any that makes the fit worse."""
-        best_cost, step = math.inf, np.zeros_like(terms)
-        variance, noise, depth = self.unit_variance * np.nan, np.nan, np.nan
-        for _ in range(_MAX_STEPS):
-            trial = terms + step
-            signal, design, plume = self.modelled(trial)
-            residual = spectrum * self.used - signal
-            cost = float(residual @ self._noise.whiten(residual))
-            if cost > best_cost * 1.001:
-                step /= 2
-                continue
-            terms, best_cost = trial, cost
-            estimator, unit_variance, freedom = self._estimator(design)
-            step = estimator @ residual
-            noise = float(np.sqrt(max(float(residual @ residual) / freedom, 1e-14)))
-            variance = noise**2 * unit_variance
-            depth = float(-np.log(max(plume[self.used].min(), 1e-9)))
-            if np.linalg.norm(step @ design) < max(0.5 * noise, 1e-5):
-                return terms + step, variance, noise, depth, True
-        return terms, variance, noise, depth, False

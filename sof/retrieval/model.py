@@ -1,6 +1,7 @@
 """All that a retrieval needs besides the spectra, as plain arrays that can go to another process."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -45,6 +46,10 @@ class WorkingLineShape(LineShape):
     def modulation(self, opd_cm: FloatArray) -> FloatArray | ComplexArray:
         return self.instrument.modulation(opd_cm) * band_limit(opd_cm, self.step_cm1)
 
+    def with_instrument(self, instrument: LineShape) -> "WorkingLineShape":
+        """Return another instrument's line shape on the same working grid."""
+        return replace(self, instrument=instrument)
+
     def grids(self, low_cm1: float, high_cm1: float) -> tuple[Grid, Grid]:
         """Return a band's working grid, and the fine grid on which its absorption is modelled."""
         edge_cm1 = EDGE_POINTS * self.step_cm1
@@ -83,51 +88,64 @@ class Band:
 
 
 @dataclass(frozen=True, eq=False)
-class Bystander:
-    """A gas that absorbs too faintly in a window to be fitted there, and is known from another window."""
-
-    window: int
-    gas: int
-    depth_per_mg_m2: FloatArray
-
-
-@dataclass(frozen=True, eq=False)
 class FitWindow:
-    """`depth_per_mg_m2` has a row for each of `gases`. `near_ground` is background gas that a plume may add."""
+    """`gases` are all of the library that absorb here, and `depth_per_mg_m2` has a row for each.
+
+    Those in `always` are fitted in every spectrum, and the others where the plume shows them. The window
+    measures those `at_home` well enough to subtract them in others. `near_ground` is background gas that
+    a plume may add. `variants` are among `gases` too: each is the change in a gas's absorption when it is
+    so many kelvin warmer, and has no mass.
+    """
 
     band: Band
     gases: tuple[str, ...]
     depth_per_mg_m2: FloatArray
+    always: tuple[str, ...]
+    at_home: tuple[str, ...]
     near_ground: tuple[FloatArray, ...]
     polynomial_degree: int
-    bystanders: tuple[Bystander, ...] = ()
+    variants: dict[str, tuple[str, float]] = field(default_factory=dict)
+
+    def rows(self, gases: Iterable[str]) -> list[int]:
+        return [self.gases.index(gas) for gas in gases]
 
 
 @dataclass(frozen=True, eq=False)
 class Species:
-    """A reported column: the sum of those gases of one window whose weight is 1."""
+    """A reported column: the summed mass of its `parts`, which map each gas to its mol/g and carbon atoms.
+
+    `relative_errors` are systematic and 1 sigma, by cause.
+    """
 
     name: str
     window: int
-    weights: FloatArray
-    mol_per_g: FloatArray
-    carbon_mol_per_g: FloatArray
+    parts: dict[str, tuple[float, int]]
+    relative_errors: dict[str, float] = field(default_factory=dict)
 
     @property
     def is_mixture(self) -> bool:
-        return bool(self.weights.sum() > 1)
+        return len(self.parts) > 1
+
+    def weights(self, gases: Iterable[str]) -> FloatArray:
+        return np.array([float(gas in self.parts) for gas in gases])
 
 
 @dataclass(frozen=True, eq=False)
 class RetrievalModel:
+    """`detectors` names the bands that are read from another detector than a file's first."""
+
     line_shape: WorkingLineShape
     windows: tuple[FitWindow, ...]
     species: tuple[Species, ...]
     drift_bands: tuple[Band, ...]
     drift_mode: DriftMode
     limits: QualityLimits
+    detectors: dict[str, int] = field(default_factory=dict)
 
     @property
     def bands(self) -> tuple[Band, ...]:
         """Every band that is cut from a spectrum, each once."""
         return tuple(dict.fromkeys([*(window.band for window in self.windows), *self.drift_bands]))
+
+    def species_in(self, window: int) -> list[int]:
+        return [index for index, species in enumerate(self.species) if species.window == window]

@@ -34,6 +34,10 @@ class Noise:
         """Multiply each row by a tempered inverse of the correlation matrix."""
         return self._filter(rows, 1 / (self._power + _WHITENING_FLOOR * self._power[0]))
 
+    def power(self, opd_fraction: FloatArray) -> FloatArray:
+        """Return the power at these fractions of the working grid's longest path difference: 1 if white."""
+        return np.interp(opd_fraction, np.linspace(0, 1, len(self._power)), self._power)
+
     def unapodized_share(self, residuals: FloatArray) -> float:
         """Estimate the share from how strongly neighbouring residuals correlate."""
         apodized, flat = (fft.irfft(part, self._padded)[1] for part in self._parts)

@@ -9,7 +9,6 @@ from sof.options import Options
 DriftMode = Literal["water", "offset", "none"]
 
 ALKANES = "alkanes"
-ALKANE_GASES = ("ethane", "propane", "butane", "pentane", "octane")
 
 
 class Window(Options):
@@ -40,13 +39,18 @@ DEFAULT_WINDOWS = (
 
 # Tried in this order. The first holds the water peak on which drift is defined.
 DRIFT_BANDS_CM1 = ((2710.0, 2730.0), (2900.0, 3000.0), (1100.0, 1190.0), (2000.0, 2090.0), (895.0, 985.0))
+NEAR_INFRARED_CM1 = 4000.0
+# Methane, carbon dioxide, water, and methane with water.
+NEAR_INFRARED_DRIFT_BANDS_CM1 = ((5995.0, 6095.0), (6190.0, 6260.0), (4950.0, 5000.0), (4500.0, 4600.0))
 
 
 class QualityLimits(Options):
+    """A misfit or a thick plume widens the error, and rejects a spectrum only where a limit is set for it."""
+
     min_sun_elevation_deg: float = Field(default=15.0, ge=0, lt=90)
     min_brightness: float = Field(default=0.3, ge=0, lt=1)
     min_snr: float = Field(default=25.0, ge=0)
-    max_residual_ratio: float = Field(default=2.5, gt=1)
-    max_optical_depth: float = Field(default=3.0, gt=0)
+    max_residual_ratio: float | None = Field(default=None, gt=1)
+    max_optical_depth: float | None = Field(default=None, gt=0)
     max_zero_level: float = Field(default=0.04, gt=0)
     max_gps_gap_s: float = Field(default=10.0, gt=0)

@@ -1,5 +1,7 @@
 """The reasons for which a spectrum's columns are not to be used."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from sof.arrays import BoolArray
@@ -10,6 +12,7 @@ SATURATION = "saturation"
 POOR_FIT = "poor fit"
 LOW_SIGNAL = "low signal"
 LOW_SUN = "low sun"
+UNRESOLVED = "not resolved at this resolution"
 NO_DRIFT = "drift not found"
 NO_REFERENCE = "no reference"
 NO_POSITION = "GPS gap"
@@ -25,3 +28,8 @@ def flag(reasons: list[str], which: BoolArray, reason: str) -> None:
 
 def unflagged(reasons: list[str]) -> BoolArray:
     return np.array([not reason for reason in reasons], bool)
+
+
+def combined(reasons: Iterable[str]) -> str:
+    """Return each of the reasons once."""
+    return "; ".join(dict.fromkeys(part for text in reasons if text for part in text.split("; ")))

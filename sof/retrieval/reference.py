@@ -1,181 +1,348 @@
 """The reference spectrum: the mean of the spectra taken in clean air, ready to fit others against."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sof.arrays import BoolArray, FloatArray
 from sof.retrieval.clean_air import MIN_MEMBERS, background_slopes, clean_spectra
-from sof.retrieval.fit import WindowFit, WindowFitter
+from sof.retrieval.fit import Design, FitPlan, UnfittableError, WindowFitter
+from sof.retrieval.instrument.line_shape import measure_line_shape
+from sof.retrieval.instrument.offset import measure_offsets
+from sof.retrieval.instrument.survey import find_disturbances
+from sof.retrieval.misfit import Harm
 from sof.retrieval.model import RetrievalModel
 from sof.retrieval.noise import Noise
-from sof.retrieval.optics import Optics, window_optics
+from sof.retrieval.optics import Optics
+from sof.retrieval.resample import derivative
+from sof.retrieval.sky import Sky, fit_sky
+from sof.retrieval.windows import Aligned, BlockFit, CleanNoise
 
-_MAX_ROUNDS = 4
+_MAX_ROUNDS = 5
+_SURVEYED_SPECTRA = 64
+_OWN_FAULT = 2.5  # residual over the usual one
+_SETTLED_SIGMAS = 0.7  # errors of one spectrum, by which newly chosen clean air may differ from the reference
+_CROOKED = 0.15
+_CLEAR_TREND = 3.0  # in power, over that which noise gives
+_MOST_BLUR_CM1 = (
+    0.2  # beside the line shape seen: a beam off the axis gives less, and more is the sky model's error
+)
+_HELD_SIGMAS = 8.0
+_HELD_DEPTH = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class WindowReference:
+    """All that it takes to fit one window again. `error_scales` has a variance factor for each species."""
+
+    plan: FitPlan
+    sky: Sky
+    held_mg_m2: dict[str, float]
+    clean: CleanNoise
+    error_scales: FloatArray
 
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """Small enough to keep for every block of a season. Tuples have an item a window.
+    """Small enough to keep for every block of a season. It lacks the windows that can't be fitted.
 
-    `levels` and `noises` are the mean signal and relative noise of one member. `probes` and `errors`
-    have an item a species: they measure another reference against this one.
+    The rest is by species, and measures another reference against this one: `errors` are those of one
+    spectrum, and `air_mass_errors` what a unit of air mass may add to them.
     """
 
-    spectra: tuple[FloatArray, ...]
-    levels: tuple[float, ...]
-    noises: tuple[float, ...]
-    unapodized_shares: tuple[float, ...]
+    windows: dict[int, WindowReference]
     air_mass: float
     background_slopes: FloatArray
     members: int
-    probes: tuple[FloatArray, ...]
+    probes: dict[int, FloatArray]
     errors: FloatArray
+    air_mass_errors: FloatArray
 
     def background_mg_m2(self, air_masses: FloatArray) -> FloatArray:
         """Return the slant columns that clean air gives at each air mass: a row for each."""
         return np.outer(air_masses - self.air_mass, self.background_slopes)
 
     def columns_in(self, other: "Reference", model: RetrievalModel) -> FloatArray:
-        """Return each species' slant column in `other`, in mg/m2 and to first order."""
-        logs = [
-            np.log(np.maximum(theirs, 1e-3) / np.maximum(ours, 1e-3))
-            for ours, theirs in zip(self.spectra, other.spectra, strict=True)
-        ]
-        return np.array(
-            [probe @ logs[species.window] for probe, species in zip(self.probes, model.species, strict=True)]
-        )
+        """Return each species' slant column in `other`, in mg/m2 and to first order: 0 if either lacks it."""
+        columns = np.zeros(len(model.species))
+        for index, probe in self.probes.items():
+            if (window := model.species[index].window) in other.windows:
+                ours, theirs = (np.maximum(one.windows[window].plan.reference, 1e-3) for one in (self, other))
+                columns[index] = probe @ np.log(theirs / ours)
+        return columns
 
+    def fitters(self, model: RetrievalModel) -> dict[int, WindowFitter]:
+        return {
+            index: WindowFitter(
+                Optics(model.windows[index], one.plan.line_shape, one.sky, self.air_mass, one.held_mg_m2),
+                one.plan,
+            )
+            for index, one in self.windows.items()
+        }
 
-def species_table(model: RetrievalModel, fits: Sequence[WindowFit]) -> tuple[FloatArray, FloatArray]:
-    """Return slant columns and their errors, with a row a spectrum and a column a species."""
-    gases = [fit.columns.copy() for fit in fits]
-    for own, window, fit in zip(gases, model.windows, fits, strict=True):
-        for other, crosstalk in zip(window.bystanders, fit.crosstalk, strict=True):
-            own -= np.outer(fits[other.window].columns[:, other.gas], crosstalk)
-    columns = [gases[species.window] @ species.weights for species in model.species]
-    variances = _by_species(model, [fit.variance.T for fit in fits])
-    return np.transpose(columns), np.sqrt(np.transpose(variances))
-
-
-def fitters_for(model: RetrievalModel, reference: Reference) -> list[WindowFitter]:
-    optics = _optics(model, reference.spectra, reference.air_mass)
-    return _fitters(model, optics, reference.spectra, reference.unapodized_shares)
+    def with_plans_of(self, fitters: Mapping[int, WindowFitter]) -> "Reference":
+        windows = {index: replace(self.windows[index], plan=fitter.plan) for index, fitter in fitters.items()}
+        return replace(self, windows=self.windows | windows)
 
 
 def choose_reference(
     model: RetrievalModel,
-    spectra: Sequence[FloatArray],
-    levels: FloatArray,
+    block: Mapping[int, Aligned],
     usable: BoolArray,
     air_masses: FloatArray,
-) -> tuple[Reference, list[WindowFitter]]:
+    *,
+    all_clean: bool = False,
+) -> tuple[Reference, BlockFit, BoolArray]:
     """Fit the usable spectra against their mean, keep those with the least gas, and repeat.
 
-    `spectra` and `levels` have an item a window. Raises DarkWindowError.
+    Return the reference, the thin fits against it, and its members.
     """
-    members = usable
-    air_mass = float(air_masses[usable].mean())
-    shares = [0.0] * len(model.windows)
-    fitters: list[WindowFitter] = []
-    for _ in range(_MAX_ROUNDS):
-        means = _means(spectra, levels, members)
-        fitters = _fitters(model, _optics(model, means, air_mass, fitters), means, shares)
-        fits = [fitter.fit(rows) for fitter, rows in zip(fitters, spectra, strict=True)]
-        candidates = usable & _well_fitted(model, fits, usable)
-        columns, errors = species_table(model, fits)
-        columns -= np.outer(air_masses - air_mass, _modelled_slopes(model, fitters))
-        members = candidates.copy()
-        members[candidates] = clean_spectra(columns[candidates], errors[candidates])
-        # Members are chosen in first order, which holds unless the mean itself had a thick plume in it.
-        if all(_mean_depth(fitter, fit, members) < 0.1 for fitter, fit in zip(fitters, fits, strict=True)):
-            break
-
-    some = np.flatnonzero(members)[:40]
-    shares = [
-        Noise(model.line_shape, rows.shape[1]).unapodized_share(fitter.residuals(rows[some]))
-        for fitter, rows in zip(fitters, spectra, strict=True)
-    ]
-    means = _means(spectra, levels, members)
-    modelled = _modelled_slopes(model, fitters)
-    slopes = modelled + background_slopes(air_masses[usable], columns[usable], members[usable])
-    air_mass = float(air_masses[members].mean())
-    fitters = _fitters(model, _optics(model, means, air_mass, fitters), means, shares)
-    count = int(members.sum())
-    own_share = np.sqrt(count / max(count - 1, 1))  # a member is part of the mean that it is fitted against
-    noises = [
-        float(np.median(fitter.fit(rows[some]).noise) * own_share)
-        for fitter, rows in zip(fitters, spectra, strict=True)
-    ]
-    variances = [fitter.unit_variance * noise**2 for fitter, noise in zip(fitters, noises, strict=True)]
-    reference = Reference(
-        spectra=tuple(means),
-        levels=tuple(np.median(levels[:, some], axis=1).tolist()),
-        noises=tuple(noises),
-        unapodized_shares=tuple(shares),
-        air_mass=air_mass,
-        background_slopes=slopes,
-        members=count,
-        probes=tuple(_by_species(model, [fitter.sum_probes for fitter in fitters])),
-        errors=np.sqrt(_by_species(model, variances)),
-    )
-    return reference, fitters
-
-
-def _by_species(model: RetrievalModel, by_window: Sequence[FloatArray]) -> list[FloatArray]:
-    """Turn each window's items, one for each of its species, into a list in the order of the species."""
-    items = [iter(rows) for rows in by_window]
-    return [next(items[species.window]) for species in model.species]
-
-
-def _modelled_slopes(model: RetrievalModel, fitters: Sequence[WindowFitter]) -> FloatArray:
-    return np.array(
-        _by_species(model, [fitter.sum_probes @ fitter.optics.per_air_mass for fitter in fitters])
-    )
-
-
-def _means(spectra: Sequence[FloatArray], levels: FloatArray, members: BoolArray) -> list[FloatArray]:
-    """Average the members, trusting the brighter more."""
-    means = []
-    for rows, level in zip(spectra, levels, strict=True):
-        weight = np.where(members, np.minimum(level / np.median(level[members]), 1.0), 0.0) ** 2
-        means.append(((weight / weight.sum()).astype(np.float32) @ rows).astype(float))
-    return means
-
-
-def _optics(
-    model: RetrievalModel, means: Sequence[FloatArray], air_mass: float, earlier: Sequence[WindowFitter] = ()
-) -> list[Optics]:
-    starts = [fitter.optics.sky for fitter in earlier] if earlier else [None for _ in means]
-    return [
-        window_optics(window, model.line_shape, mean, air_mass, start)
-        for window, mean, start in zip(model.windows, means, starts, strict=True)
-    ]
-
-
-def _fitters(
-    model: RetrievalModel, optics: Sequence[Optics], means: Sequence[FloatArray], shares: Sequence[float]
-) -> list[WindowFitter]:
-    return [
-        WindowFitter(
-            optics[index],
-            mean,
-            Noise(model.line_shape, len(mean), shares[index]),
-            np.array([species.weights for species in model.species if species.window == index]),
-            fit_shift=model.drift_mode != "none",
+    members, earlier = usable, None
+    for round_ in range(_MAX_ROUNDS):
+        air_mass = float(air_masses[members].mean())
+        fitted = _fit_against(model, block, members, air_masses, earlier, is_clean=all_clean or round_ > 0)
+        trends = _trends(fitted, air_masses, usable)
+        fitted = fitted.with_plans({index: {"trend": trend} for index, trend in trends.items()})
+        fitted = fitted.with_gases_found(
+            {index: CleanNoise.of(block[index], fit, members) for index, fit in fitted.fits.items()}
         )
-        for index, mean in enumerate(means)
+        columns, errors, per_air_mass = _gauges(fitted, air_masses - air_mass, trends)
+        if all_clean or not fitted.fitters or round_ == _MAX_ROUNDS - 1:
+            break
+        candidates = usable & _well_fitted(fitted, usable)
+        chosen = candidates.copy()
+        chosen[candidates] = clean_spectra(
+            columns[candidates], errors[candidates], 3 * per_air_mass * np.ptp(air_masses)
+        )
+        apart = np.abs(columns[chosen].mean(axis=0) - columns[members].mean(axis=0))
+        settled = (apart < _SETTLED_SIGMAS * np.median(errors[chosen], axis=0)).all()
+        if round_ > 0 and settled and chosen.sum() < 2 * members.sum():
+            break
+        members, earlier = chosen, fitted
+
+    slopes, air_mass_errors = np.zeros((2, len(model.species)))
+    species_errors = np.full(len(model.species), np.inf)
+    windows, probes = {}, {}
+    for index, fitter in fitted.fitters.items():
+        fit, sums, species = fitted.fits[index], fitted.sums(index), model.species_in(index)
+        clean = CleanNoise.of(block[index], fit, members)
+        probe = sums @ fitter.projector[:, : len(fitter.gases)].T
+        modelled = probe @ fitter.optics.per_air_mass
+        left = fit.columns @ sums.T - np.outer(air_masses - air_mass, modelled)
+        slopes[species] = modelled + background_slopes(air_masses[usable], left[usable], members[usable])
+        scales = _error_scales(fitted, index, members)
+        species_errors[species] = clean.noise * np.sqrt(
+            np.diag(sums @ fitter.design.gas_covariance @ sums.T) * scales
+        )
+        air_mass_errors[species] = _harm_of(trends.get(index), fitter, sums)
+        probes.update(zip(species, probe, strict=True))
+        windows[index] = WindowReference(
+            fitter.plan, fitter.optics.sky, fitter.optics.held_mg_m2, clean, scales
+        )
+    return (
+        Reference(windows, air_mass, slopes, int(members.sum()), probes, species_errors, air_mass_errors),
+        fitted,
+        members,
+    )
+
+
+def _fit_against(
+    model: RetrievalModel,
+    block: Mapping[int, Aligned],
+    members: BoolArray,
+    air_masses: FloatArray,
+    earlier: BlockFit | None,
+    *,
+    is_clean: bool,
+) -> BlockFit:
+    """Fit against the members' mean, with every disturbance that shows.
+
+    The instrument itself is measured only once the members are known to be clean.
+    """
+    air_mass = float(air_masses[members].mean())
+    means = {index: aligned.mean(members) for index, aligned in block.items()}
+    bands = [model.windows[index].band for index in block]
+    before = earlier.fitters if earlier else {}
+    skies = [
+        before[index].optics.sky if index in before else Sky.guess(band, air_mass)
+        for index, band in zip(block, bands, strict=True)
     ]
+    line_shape = model.line_shape
+    if is_clean:
+        line_shape, skies = measure_line_shape(line_shape, bands, list(means.values()), skies)
+        skies = [replace(sky, blur_cm2=min(sky.blur_cm2, _MOST_BLUR_CM1**2)) for sky in skies]
+    else:
+        skies = [
+            fit_sky(*each)
+            for each in zip(bands, [line_shape] * len(bands), means.values(), skies, strict=True)
+        ]
+
+    fitters = {}
+    for index, sky in zip(block, skies, strict=True):
+        optics = Optics(model.windows[index], line_shape, sky, air_mass)
+        plan = FitPlan(means[index], line_shape, model.windows[index].always, model.drift_mode != "none")
+        if earlier and index in before:
+            noise = Noise(line_shape, len(plan.reference))
+            plan = replace(
+                plan, unapodized_share=noise.unapodized_share(earlier.fits[index].residual[_some(members)])
+            )
+        if is_clean:
+            optics = _with_held_gases(model, index, optics, plan, air_mass)
+        try:
+            fitters[index] = WindowFitter(optics, plan)
+        except UnfittableError:
+            continue
+    fitted = BlockFit(model, fitters, block)
+    if not fitters:
+        return fitted
+
+    def in_noise(index: int, rows: BoolArray) -> FloatArray:
+        fit, some = fitted.fits[index], _some(rows)
+        return fit.residual[some] / _plain_noise(fitted, index, some)[:, None].astype(np.float32)
+
+    thin = {index: members | (block[index].usable & ~fit.thick) for index, fit in fitted.fits.items()}
+    found = find_disturbances(
+        fitters,
+        {index: in_noise(index, thin[index]) for index in fitters},
+        {index: _without_trend(in_noise(index, members), air_masses[_some(members)]) for index in fitters},
+    )
+    fitted = fitted.with_plans({index: {"disturbances": one} for index, one in found.items()})
+    if is_clean:
+        fitted = fitted.with_plans(
+            {index: {"offset": one} for index, one in measure_offsets(fitted, members).items()}
+        )
+    return fitted
 
 
-def _well_fitted(model: RetrievalModel, fits: Sequence[WindowFit], usable: BoolArray) -> BoolArray:
+def _trends(fitted: BlockFit, air_masses: FloatArray, rows: BoolArray) -> dict[int, FloatArray]:
+    """Return the residual's growth with air mass, in the windows that clearly have one.
+
+    No model has the sky's lines so right that it follows a sinking sun to a quiet instrument's noise.
+    """
+    trends = {}
+    for index, fit in fitted.fits.items():
+        thin = np.flatnonzero(rows & ~fit.thick)
+        if len(thin) < 4 * MIN_MEMBERS or np.ptp(air_masses[thin]) < 0.005 * air_masses.mean():
+            continue
+        path, residuals = air_masses[thin] - air_masses[thin].mean(), fit.residual[thin]
+        trend = (path / (path @ path)).astype(np.float32) @ residuals
+        noise = np.median(fit.noise[thin])
+        if trend @ trend > _CLEAR_TREND * fitted.fitters[index].design.freedom * noise**2 / (path @ path):
+            # An unknown gas at one end of the block makes a trend too, but no straight one.
+            crooked = np.var(residuals @ trend / (trend @ trend) - path) - 3 * noise**2 / (trend @ trend)
+            if crooked < _CROOKED * np.var(path):
+                trends[index] = trend.astype(float)
+    return trends
+
+
+def _some(rows: BoolArray) -> FloatArray:
+    chosen = np.flatnonzero(rows)
+    return chosen[:: -(-len(chosen) // _SURVEYED_SPECTRA)]
+
+
+def _without_trend(residuals: FloatArray, air_masses: FloatArray) -> FloatArray:
+    path = air_masses - air_masses.mean()
+    if len(path) < 2 * MIN_MEMBERS or np.ptp(path) < 0.005 * air_masses.mean():
+        return residuals
+    return residuals - np.outer(path, path @ residuals / (path @ path))
+
+
+def _plain_noise(fitted: BlockFit, window: int, rows: FloatArray) -> FloatArray:
+    """Return the noise of these spectra without the few strongest patterns, which may be disturbances."""
+    fit = fitted.fits[window]
+    scaled = fit.residual[rows] * fitted.block[window].levels[rows, None].astype(np.float32)
+    scaled /= max(np.abs(scaled).max(), 1e-30)
+    strengths = np.maximum(np.linalg.eigvalsh(scaled @ scaled.T), 0)
+    freedom = fitted.fitters[window].design.freedom
+    rank = int(min(len(rows), freedom / 2))
+    typical = strengths[::-1][:rank][rank // 3] if rank >= 6 else np.inf
+    plain = np.minimum(strengths, 3 * typical).sum() / max(strengths.sum(), 1e-300)
+    return np.maximum(fit.noise[rows], np.median(fit.noise[rows])) * np.sqrt(max(plain, 1e-6))
+
+
+def _with_held_gases(
+    model: RetrievalModel, index: int, optics: Optics, plan: FitPlan, air_mass: float
+) -> Optics:
+    """Add to the modelled sky what the reference itself holds of the window's species.
+
+    Otherwise the gas's lines would be among those that deepen with air mass, and that term would take it.
+    Mixtures are left out, since broad bands can't be told from the instrument's own response.
+    """
+    window, band = optics.window, optics.window.band
+    species = [model.species[number] for number in model.species_in(index)]
+    gases = [gas for one in species if not one.is_mixture for gas in one.parts if gas not in band.sky]
+    used = band.inside & (plan.reference > 0.1 * np.quantile(plan.reference, 0.98))
+    weight, held = plan.reference * used, dict[str, float]()
+    for _ in range(5 if gases else 0):
+        absorption = optics.per_column[window.rows(gases)]
+        shape = [derivative(optics.seen_sky, order) / optics.seen_sky for order in (1, 2)]
+        rows = np.vstack([absorption, shape, optics.sky_changes, band.polynomials(6)]) * weight
+        if used.sum() < 4 * len(rows):
+            break
+        design = Design(rows, len(gases), Noise(plan.line_shape, len(used)), used)
+        unmodelled = np.log(np.maximum(plan.reference, 1e-3) / optics.seen_sky) * weight
+        terms = design.estimator @ unmodelled
+        errors = np.sqrt(
+            Harm(design, design.estimator[: len(gases)]).variance((unmodelled - terms @ rows)[None])[0]
+        )
+        depths = terms[: len(gases)] * np.abs(absorption).max(axis=1)
+        clear = {
+            gas: held.get(gas, 0.0) + float(amount)
+            for gas, amount, error, depth in zip(gases, terms, errors, depths, strict=False)
+            if (
+                abs(depth) > _HELD_DEPTH / 3
+                if gas in held
+                else depth > _HELD_DEPTH and amount > _HELD_SIGMAS * error
+            )
+        }
+        if not clear:
+            break
+        held = held | clear
+        optics = Optics(window, plan.line_shape, optics.sky, air_mass, held)
+    return optics
+
+
+def _gauges(
+    fitted: BlockFit, extra_air_mass: FloatArray, trends: Mapping[int, FloatArray]
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Return the columns by which clean air is told, of each species and each gas found.
+
+    With them go their errors, and what a unit of air mass may add to each.
+    """
+    nothing = np.zeros((len(extra_air_mass), 0))
+    columns, errors, per_air_mass = [nothing], [nothing], [np.zeros(0)]
+    for index, fitter in fitted.fitters.items():
+        fit, window = fitted.fits[index], fitted.model.windows[index]
+        found = [gas not in window.always and gas not in window.variants for gas in fitter.gases]
+        sums = np.vstack([fitted.sums(index), np.eye(len(fitter.gases))[found]])
+        slopes = sums @ (fitter.optics.per_air_mass @ fitter.projector[:, : len(fitter.gases)])
+        columns.append(fit.columns @ sums.T - np.outer(extra_air_mass, slopes))
+        errors.append(np.outer(fit.noise, np.sqrt(np.diag(sums @ fitter.design.gas_covariance @ sums.T))))
+        per_air_mass.append(_harm_of(trends.get(index), fitter, sums))
+    return np.hstack(columns), np.hstack(errors), np.hstack(per_air_mass)
+
+
+def _harm_of(residual: FloatArray | None, fitter: WindowFitter, sums: FloatArray) -> FloatArray:
+    if residual is None:
+        return np.zeros(len(sums))
+    harm = Harm(fitter.design, sums @ fitter.design.estimator[: len(fitter.gases)])
+    return np.sqrt(harm.variance(residual[None])[0])
+
+
+def _well_fitted(fitted: BlockFit, usable: BoolArray) -> BoolArray:
     """Leave out spectra with a fault of their own, unless too few would remain."""
-    ratio = model.limits.max_residual_ratio
-    good = np.all([fit.noise <= ratio * np.median(fit.noise[usable]) for fit in fits], axis=0)
+    good = np.all(
+        [fit.noise <= _OWN_FAULT * np.median(fit.noise[usable]) for fit in fitted.fits.values()], axis=0
+    )
     return good if (good & usable).sum() >= MIN_MEMBERS else usable
 
 
-def _mean_depth(fitter: WindowFitter, fit: WindowFit, members: BoolArray) -> float:
-    change = fit.columns[members].mean(axis=0) @ fitter.optics.per_column
-    return float(np.abs(change[fitter.used]).max())
+def _error_scales(fitted: BlockFit, window: int, members: BoolArray) -> FloatArray:
+    """Return how much more each species varies in clean air than plain noise of that size would make it."""
+    fitter, fit, some = fitted.fitters[window], fitted.fits[window], _some(members)
+    harm = Harm(fitter.design, fitted.sums(window) @ fitter.design.estimator[: len(fitter.gases)])
+    ratios = harm.variance(fit.residual[some]) / np.outer(fit.noise[some] ** 2, harm.of_unit_noise)
+    ratio = np.maximum(np.minimum(ratios, 4 * np.median(ratios, axis=0)).mean(axis=0), 0.25)
+    chance = np.hypot(0.15, 2 * harm.scatter / np.sqrt(len(some)))
+    return ratio ** np.clip(np.abs(np.log(ratio)) / chance - 1, 0, 1)

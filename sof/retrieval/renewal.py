@@ -45,7 +45,11 @@ def plan_blocks(time_s: FloatArray, air_masses: FloatArray, marks_s: Sequence[fl
 def step_sigmas(model: RetrievalModel, earlier: Reference, later: Reference) -> FloatArray:
     """Return how much more of each species is in the later reference, in errors of one spectrum."""
     background = earlier.background_mg_m2(np.array([later.air_mass]))[0]
-    return (earlier.columns_in(later, model) - background) / np.maximum(earlier.errors, later.errors)
+    by_air_mass = np.maximum(earlier.air_mass_errors, later.air_mass_errors) * (
+        later.air_mass - earlier.air_mass
+    )
+    errors = np.hypot(np.maximum(earlier.errors, later.errors), by_air_mass)
+    return (earlier.columns_in(later, model) - background) / errors
 
 
 def is_polluted(excess_sigmas: FloatArray) -> bool:
@@ -69,7 +73,11 @@ def choose_lenders(
         series = [reference for block in run if (reference := references[block])]
         steps = [step_sigmas(model, *pair) for pair in zip(series, series[1:], strict=False)]
         excess = _above_floor(time_s[run], np.reshape(steps, (-1, len(model.species))))
-        clean += [int(block) for block, sigmas in zip(run, excess, strict=False) if not is_polluted(sigmas)]
+        unpolluted = [
+            int(block) for block, sigmas in zip(run, excess, strict=False) if not is_polluted(sigmas)
+        ]
+        # Where each has the most of some species, the least polluted still serves the others best.
+        clean += unpolluted or run[np.argsort(excess.max(axis=1))[: min(len(run), 1)]].tolist()
     lenders: dict[int, int | None] = {}
     for block in sorted(set(range(len(references))) - set(clean)):
         apart_s = np.abs(time_s - time_s[block])

@@ -1,7 +1,7 @@
 """Cuts the bands that the retrieval uses out of whole spectra, so that only those are kept."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +16,10 @@ from sof.spectroscopy.spectrum import Grid, Spectrum
 
 _BATCH_ROWS = 32  # small enough for the processor's cache
 _FLAT_TOP_FRACTION = 0.02
+_LIT = 0.4  # mean over rms: noise alone gives about 0, and the sun's light 0.7 to 1
+
+# One measurement: a spectrum, or one for each detector by its number, or the reason why there is none.
+Scan = Spectrum | Mapping[int, Spectrum] | str
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,12 @@ class Cut:
     source: slice
     target: slice
     axis: Grid
+
+
+def reach_cm1(band: Band) -> tuple[float, float]:
+    """Return the range that it takes to resample the band at any drift."""
+    margin_cm1 = MAX_DRIFT_CM1 * max(band.high_cm1 / WATER_PEAK_CM1, 0.5) + TAPER_POINTS * band.grid.step_cm1
+    return band.grid.start_cm1 - margin_cm1, band.grid.end_cm1 + margin_cm1
 
 
 def find_cut(wavenumber_cm1: FloatArray, band: Band) -> Cut:
@@ -40,10 +50,8 @@ def find_cut(wavenumber_cm1: FloatArray, band: Band) -> Cut:
     if step_cm1 > 1.4 * band.grid.step_cm1:
         raise SofError(f"points {step_cm1:.3g} cm-1 apart are too coarse for the resolution_cm1 that is set")
 
-    margin_cm1 = MAX_DRIFT_CM1 * max(band.high_cm1 / WATER_PEAK_CM1, 0.5) + TAPER_POINTS * band.grid.step_cm1
-    size = fft.next_fast_len(
-        math.ceil((band.grid.end_cm1 - band.grid.start_cm1 + 2 * margin_cm1) / step_cm1), real=True
-    )
+    low_cm1, high_cm1 = reach_cm1(band)
+    size = fft.next_fast_len(math.ceil((high_cm1 - low_cm1) / step_cm1), real=True)
     lead = (size - len(within_cm1)) // 2
     begin = first - 1 - lead
     source = slice(max(begin, 0), min(begin + size, len(wavenumber_cm1)))
@@ -78,32 +86,45 @@ class _Batch:
 
 
 class Segments:
-    """The bands of a run of spectra. A text in place of a spectrum says why it is missing.
+    """The bands of a run of scans. A band that a scan lacks reads as NaN, and `problems` says why.
 
-    A spectrum that lacks an `optional` band is kept, and reads as NaN there.
+    `detectors` names the bands that are not read from the first detector.
     """
 
     def __init__(
-        self, spectra: Iterable[Spectrum | str], required: Sequence[Band], optional: Sequence[Band] = ()
+        self, scans: Iterable[Scan], bands: Sequence[Band], detectors: Mapping[str, int] | None = None
     ) -> None:
-        self.problems: list[str] = []
-        self._required, self._optional = required, [band for band in optional if band not in required]
-        self._batches: list[_Batch] = []
-        self._cuts_by_axis: dict[tuple[float, ...], dict[Band, Cut] | str] = {}
+        self.strengths: list[float] = []
+        self.brightness_swings: list[float] = []
+        self._bands_of: dict[int, list[Band]] = {}
+        for band in bands:
+            self._bands_of.setdefault((detectors or {}).get(band.name, 0), []).append(band)
+        self._batches: dict[int, list[_Batch]] = {detector: [] for detector in self._bands_of}
+        self._problems: dict[Band, dict[int, str]] = {band: {} for band in bands}
+        self._cuts_by_axis: dict[tuple[float, ...], tuple[dict[Band, Cut], dict[Band, str]]] = {}
+        self._levels: dict[Band, FloatArray] = {}
         with np.errstate(over="ignore", invalid="ignore"):
-            for spectrum in spectra:
-                self.problems.append(spectrum if isinstance(spectrum, str) else self._add(spectrum))
+            for scan in scans:
+                self._add({0: scan} if isinstance(scan, Spectrum) else scan)
 
     def __len__(self) -> int:
-        return len(self.problems)
+        return len(self.strengths)
+
+    def problems(self, band: Band) -> list[str]:
+        return [self._problems[band].get(row, "") for row in range(len(self))]
 
     def level(self, band: Band) -> FloatArray:
-        """Return each spectrum's mean signal: NaN if it is missing or holds values that are not numbers."""
-        level = np.full(len(self), np.nan)
-        with np.errstate(over="ignore", invalid="ignore"):
-            for batch in self._holding(band):
-                level[batch.rows] = batch.values(band).mean(axis=1)
-        return np.where(np.isfinite(level), level, np.nan)
+        """Return each spectrum's mean signal: 0 for noise alone, NaN if it is missing or not numbers."""
+        if band not in self._levels:
+            level = self._levels[band] = np.full(len(self), np.nan)
+            with np.errstate(all="ignore"):
+                for batch in self._holding(band):
+                    values = batch.values(band)
+                    mean = values.mean(axis=1)
+                    scaled = values / mean[:, None]
+                    lit = np.einsum("ij,ij->i", scaled, scaled) * _LIT**2 < values.shape[1]
+                    level[batch.rows] = np.where(np.isfinite(mean), np.maximum(mean, 0) * lit, np.nan)
+        return self._levels[band]
 
     def clipped(self, band: Band) -> BoolArray:
         """Return which spectra have a flat top."""
@@ -125,35 +146,39 @@ class Segments:
             yield batch.rows, BandLimited(scaled, batch.cuts[band].axis, band.grid.step_cm1)
 
     def _holding(self, band: Band) -> list[_Batch]:
-        return [batch for batch in self._batches if band in batch.cuts]
+        return [batch for batches in self._batches.values() for batch in batches if band in batch.cuts]
 
-    def _add(self, spectrum: Spectrum) -> str:
+    def _add(self, scan: Mapping[int, Spectrum] | str) -> None:
+        row = len(self)
+        first = None if isinstance(scan, str) else next(iter(scan.values()))
+        self.strengths.append(first.interferogram_strength if first else math.nan)
+        swing = first.brightness_swing if first else None
+        self.brightness_swings.append(math.nan if swing is None else swing)
+        for detector, bands in self._bands_of.items():
+            spectrum = scan if isinstance(scan, str) else scan.get(detector, "the file lacks a detector")
+            if isinstance(spectrum, str):
+                problems = dict.fromkeys(bands, spectrum)
+            else:
+                problems = self._cut(row, detector, spectrum)
+            for band, problem in problems.items():
+                self._problems[band][row] = problem
+
+    def _cut(self, row: int, detector: int, spectrum: Spectrum) -> dict[Band, str]:
         x = spectrum.wavenumber_cm1
-        key = (len(x), *x[:: max(len(x) // 3, 1)].tolist(), *x[-1:].tolist())
+        key = (detector, len(x), *x[:: max(len(x) // 3, 1)].tolist(), *x[-1:].tolist())
         if key not in self._cuts_by_axis:
-            self._cuts_by_axis[key] = self._cuts(x)
-        cuts = self._cuts_by_axis[key]
-        if isinstance(cuts, str):
-            return cuts
-        if (
-            not self._batches
-            or self._batches[-1].cuts is not cuts
-            or len(self._batches[-1].rows) == _BATCH_ROWS
-        ):
-            self._batches.append(_Batch(cuts))
-        value = 10.0**-spectrum.value if spectrum.kind == "absorbance" else spectrum.value
-        self._batches[-1].add(len(self.problems), value)
-        return ""
-
-    def _cuts(self, wavenumber_cm1: FloatArray) -> dict[Band, Cut] | str:
-        cuts = {}
-        for band in (*self._required, *self._optional):
-            try:
-                cuts[band] = find_cut(wavenumber_cm1, band)
-            except SofError as error:
-                if band in self._required:
-                    return str(error)
-        return cuts
+            cuts, problems = self._cuts_by_axis[key] = {}, {}
+            for band in self._bands_of[detector]:
+                try:
+                    cuts[band] = find_cut(x, band)
+                except SofError as error:
+                    problems[band] = str(error)
+        cuts, problems = self._cuts_by_axis[key]
+        batches = self._batches[detector]
+        if not batches or batches[-1].cuts is not cuts or len(batches[-1].rows) == _BATCH_ROWS:
+            batches.append(_Batch(cuts))
+        batches[-1].add(row, 10.0**-spectrum.value if spectrum.kind == "absorbance" else spectrum.value)
+        return problems
 
 
 def resampled(

@@ -46,6 +46,8 @@ def fit_sky(
 
     `measured` is on the band's grid, and already aligned to within a fraction of a line width.
     """
+    if not band.sky:
+        return start
     inside, step_cm1 = band.inside, band.grid.step_cm1
     degree = 2 + round((band.high_cm1 - band.low_cm1) / _CONTINUUM_CM1_PER_DEGREE)
     polynomials = band.polynomials(min(degree, 10))
@@ -72,7 +74,7 @@ def fit_sky(
                 gas: float(np.clip(path * np.exp(change), 1e-3, 300))
                 for (gas, path), change in zip(sky.paths.items(), log_paths, strict=True)
             },
-            blur_cm2=float(np.clip(sky.blur_cm2 / step_cm1**2 + blur_points, -0.3, 3) * step_cm1**2),
+            blur_cm2=float(np.clip(sky.blur_cm2 / step_cm1**2 + blur_points, -0.3, 30) * step_cm1**2),
             shift_cm1=sky.shift_cm1 + float(shift_points) * step_cm1,
         )
         # A gas that hardly shows may wander without changing the spectrum.

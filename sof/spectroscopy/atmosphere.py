@@ -14,7 +14,8 @@ from sof.arrays import FloatArray
 
 _AIR_KG_MOL = 0.028964
 _LAYER_EDGES = (1.0, 0.88, 0.72, 0.52, 0.3, 0.1, 0.0)  # fractions of the pressure at the ground
-_LAPSE_EXPONENT = 0.1903  # T follows p to this power when it falls by 6.5 K/km
+_LAPSE_K_M = 0.0065
+_LAPSE_EXPONENT = 0.1903  # T follows p to this power at that lapse rate
 _TROPOPAUSE_K = 216.65
 _RELATIVE_HUMIDITY = 0.4
 _WELL_MIXED = {"CO2": 420e-6, "CH4": 1.85e-6, "N2O": 0.32e-6, "CO": 0.1e-6}
@@ -50,6 +51,12 @@ def layers(temperature_k: float, pressure_hpa: float) -> list[AirLayer]:
             )
         )
     return result
+
+
+def air_at(height_m: float, temperature_k: float, pressure_hpa: float) -> tuple[float, float]:
+    """Return the temperature and pressure at a height above the ground, from those at the ground."""
+    aloft_k = temperature_k - _LAPSE_K_M * height_m
+    return aloft_k, pressure_hpa * (aloft_k / temperature_k) ** (1 / _LAPSE_EXPONENT)
 
 
 def vertical_optical_depth(

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from sof.retrieval.options import QualityLimits
 from sof.spectroscopy.line_shape import LineShape
 from sof.spectroscopy.spectrum import Spectrum
 from tests.retrieval.bench import bump, measure, model_for, retrieve
@@ -62,10 +63,15 @@ def test_thick_plumes_stay_right(shared, strength):
     )
 
 
-def test_a_plume_that_blacks_out_its_band_is_flagged():
-    result = retrieve(model_for(("SF6",)), measure({"SF6": 600 * bump(40, 20, 1.5)})[0])
-    assert "saturation" in result.reasons[20]
-    assert result.reasons[:14] == [""] * 14
+def test_a_plume_that_blacks_out_its_band_is_measured_on_its_wings_unless_a_limit_is_set():
+    truth, model = 600 * bump(40, 20, 1.5), model_for(("SF6",))
+    spectra, _ = measure({"SF6": truth})
+    result = retrieve(model, spectra)
+    assert result.reasons == [""] * 40
+    assert result.slant_mg_m2[18:23, 0] == pytest.approx(truth[18:23], rel=0.02)
+    limited = retrieve(replace(model, limits=QualityLimits(max_optical_depth=3)), spectra)
+    assert limited.reasons[20] == "saturation"
+    assert limited.reasons[:14] == [""] * 14
 
 
 @pytest.mark.parametrize(("centre", "width"), [(0, 12), (59, 12), (22, 9)])
@@ -118,8 +124,8 @@ def spoiled(spectrum, fault):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("fault", "reason"),
-    [("dark", "shade"), ("zeros", "shade"), ("clipped", "saturation"), ("nonlinear", "saturation"),
-     ("unknown gas", "poor fit"), ("not numbers", "not numbers"), ("huge", "not numbers"),
+    [("dark", "shade"), ("zeros", "shade"), ("clipped", "saturation"),
+     ("not numbers", "not numbers"), ("huge", "not numbers"),
      ("short", "does not cover 2690-3005"), ("missing", "missing")],
 )  # fmt: skip
 def test_a_bad_spectrum_costs_only_its_own_row(crossing, fault, reason):
@@ -128,6 +134,29 @@ def test_a_bad_spectrum_costs_only_its_own_row(crossing, fault, reason):
     assert reason in result.reasons[5]
     assert result.reasons[:5] + result.reasons[6:] == [""] * 59
     assert np.abs(np.delete(pulls(result, plume(bump())), 5, axis=0).mean(axis=0)).max() < 0.8
+
+
+@pytest.mark.parametrize("fault", ["nonlinear", "unknown gas"])
+def test_a_misfit_widens_the_error_by_what_it_does(crossing, fault):
+    spectra = [*crossing[:5], spoiled(crossing[5], fault), *crossing[6:]]
+    result = retrieve(model_for(SPECIES), spectra)
+    assert result.reasons == [""] * 60
+    assert np.abs(pulls(result, plume(bump()))[5]).max() < 3
+    assert np.abs(np.delete(pulls(result, plume(bump())), 5, axis=0).mean(axis=0)).max() < 0.8
+
+
+def test_a_fault_in_one_window_leaves_the_species_of_the_others(crossing):
+    spectra = [
+        *crossing[:5],
+        spoiled(crossing[5], "unknown gas"),
+        spoiled(crossing[6], "short"),
+        *crossing[7:],
+    ]
+    model = replace(model_for(SPECIES), limits=QualityLimits(max_residual_ratio=2.5))
+    result = retrieve(model, spectra)
+    assert [reasons[5] for reasons in result.species_reasons] == ["poor fit", "poor fit", "", "poor fit", ""]
+    assert result.residual[5, 0] > 5 * result.residual[5, 2]
+    assert result.species_reasons[4][6] == "the spectrum does not cover 2690-3005 cm-1"
 
 
 def test_a_block_all_in_shade_gives_no_usable_row():

@@ -11,7 +11,7 @@ from tests.retrieval.bench import bump, measure, model_for, retrieve
 
 
 def measured_drift(model, spectra, air_mass=1.5):
-    segments = Segments(spectra, [], model.drift_bands)
+    segments = Segments(spectra, model.drift_bands)
     everything = np.ones(len(spectra), bool)
     aligner, notes = best_aligner(model.drift_bands, model.line_shape, segments, everything, air_mass)
     drift = aligner.measure(list(segments.curves(aligner.band)), len(spectra))

@@ -1,7 +1,7 @@
 """One block of spectra as a unit of work, which any process or machine can do."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +9,11 @@ import numpy as np
 from sof.arrays import FloatArray
 from sof.errors import SofError
 from sof.formats.spectra.entries import SpectrumSource
+from sof.processing.columns.detectors import wanted_parts
 from sof.retrieval.block import BlockResult, retrieve_block
 from sof.retrieval.model import RetrievalModel
 from sof.retrieval.reference import Reference
+from sof.retrieval.segments import Scan
 from sof.spectroscopy.spectrum import PRACTICE_MARK, Spectrum
 
 
@@ -24,6 +26,7 @@ class BlockTask:
     practice: bool
     borrowed: Reference | None = None
     known_digests: list[str | None] | None = None
+    all_clean: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +45,8 @@ def run_block(model: RetrievalModel, task: BlockTask) -> BlockOutcome | None:
         return None
     digests: list[str | None] = []
     try:
-        result, _ = retrieve_block(model, _spectra(task, digests), task.air_masses, task.borrowed)
+        scans = read_scans(model, task.sources, task.practice, digests)
+        result, _ = retrieve_block(model, scans, task.air_masses, task.borrowed, all_clean=task.all_clean)
     except np.linalg.LinAlgError:
         result = BlockResult.empty(["poor fit: it has no solution"] * len(task.sources), len(model.species))
     return BlockOutcome(digests, result)
@@ -55,22 +59,26 @@ def digest_of(source: SpectrumSource) -> str | None:
         return None
 
 
-def suited_to_library(spectrum: Spectrum, practice: bool) -> Spectrum | str:
-    """Return the spectrum, or the reason why the library must not be used on it."""
-    if (PRACTICE_MARK in spectrum.comment) == practice:
-        return spectrum
+def suited_to_library(spectra: Mapping[int, Spectrum], practice: bool) -> Scan:
+    """Return one measurement's spectra, or the reason why the library must not be used on them."""
+    if all((PRACTICE_MARK in spectrum.comment) == practice for spectrum in spectra.values()):
+        return spectra
     if practice:
         return "not simulated, so the practice library is refused: put it in a campaign of real spectra"
     return "simulated with the practice library, so real references can't fit it"
 
 
-def _spectra(task: BlockTask, digests: list[str | None]) -> Iterator[Spectrum | str]:
-    for source in task.sources:
+def read_scans(
+    model: RetrievalModel, sources: Iterable[SpectrumSource], practice: bool, digests: list[str | None]
+) -> Iterator[Scan]:
+    """Decode no more of each than the model needs, and append its digest."""
+    parts = wanted_parts(model)
+    for source in sources:
         digests.append(None)
         try:
             raw = source.raw()
             digests[-1] = hashlib.sha256(raw).hexdigest()
-            yield suited_to_library(source.decode(raw), task.practice)
+            yield suited_to_library({part.detector: source.decode(raw, part) for part in parts}, practice)
         except SofError as error:
             path = getattr(source, "path", None)  # a row must read the same wherever the campaign is kept
             cause = str(error).replace(str(path), path.name) if path else str(error)

@@ -24,12 +24,15 @@ class ColumnFields:
 
     def of(self, result: BlockResult, sun_elevation_deg: FloatArray) -> dict[str, Any]:
         """Return the fields by name, each with an item a spectrum. A correction factor is NaN where none applies."""
-        reasons = list(result.reasons)
-        quality.flag(reasons, sun_elevation_deg < self.model.limits.min_sun_elevation_deg, quality.LOW_SUN)
-        fields: dict[str, Any] = {
-            "drift_cm1": result.drift_cm1,
-            "quality": [why or quality.OK for why in reasons],
-        }
+        low_sun = sun_elevation_deg < self.model.limits.min_sun_elevation_deg
+
+        def words(reasons: Sequence[str]) -> list[str]:
+            reasons = list(reasons)
+            quality.flag(reasons, low_sun, quality.LOW_SUN)
+            return [why or quality.OK for why in reasons]
+
+        fields: dict[str, Any] = {"drift_cm1": result.drift_cm1, "quality": words(result.reasons)}
+        details: dict[str, Any] = {}
         upright = np.where(sun_elevation_deg > 0, np.sin(np.radians(sun_elevation_deg)), np.nan)
         for index, species in enumerate(self.model.species):
             slant_mg_m2 = result.slant_mg_m2[:, index]
@@ -37,12 +40,24 @@ class ColumnFields:
             scale = upright if factor is None else upright / np.nan_to_num(factor, nan=1.0)
             fields[f"{species.name}_mg_m2"] = slant_mg_m2 * scale
             fields[f"{species.name}_err_mg_m2"] = result.slant_err_mg_m2[:, index] * scale
-            fields[f"{species.name}_quality"] = fields["quality"]
+            fields[f"{species.name}_quality"] = words(result.species_reasons[index])
+            details[f"{species.name}_residual"] = result.residual[:, index]
+            systematic = {cause: errors[:, index] for cause, errors in result.systematic_mg_m2.items()}
+            systematic |= {cause: share * slant_mg_m2 for cause, share in species.relative_errors.items()}
+            details |= {
+                f"{species.name}_err_{cause}_mg_m2": error * scale for cause, error in systematic.items()
+            }
             if factor is not None:
                 fields[f"{species.name}_correction_factor"] = factor
             if species.is_mixture:
                 fields[f"{species.name}_carbon_number"] = result.carbon_number[:, index]
-        return fields | {"snr": result.snr, "residual": result.residual}
+        return fields | {
+            "snr": result.snr,
+            "residual": np.fmax.reduce(result.residual, axis=1),
+            "interferogram_strength": result.strength,
+            "brightness_swing": result.brightness_swing,
+            **details,
+        }
 
     def notes(self, fields: dict[str, Any]) -> list[str]:
         """Say where a saved correction factor was not applied."""
@@ -67,15 +82,3 @@ class ColumnFields:
         if window_cm1[0] >= band.high_cm1 or window_cm1[1] <= band.low_cm1:
             return np.full(len(slant_mg_m2), np.nan)
         return self.calibration.factor(gas, slant_mg_m2 * molecules_cm2_per_mg_m2(gas))
-
-
-def joined_results(parts: Sequence[BlockResult]) -> BlockResult:
-    arrays = ("drift_cm1", "snr", "residual", "slant_mg_m2", "slant_err_mg_m2", "carbon_number")
-    joined: dict[str, Any] = {
-        name: np.concatenate([getattr(part, name) for part in parts]) for name in arrays
-    }
-    return BlockResult(
-        [reason for part in parts for reason in part.reasons],
-        **joined,
-        notes=list(dict.fromkeys(note for part in parts for note in part.notes)),
-    )

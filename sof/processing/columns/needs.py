@@ -85,4 +85,5 @@ def _use(campaign: Campaign) -> Use:
     high_cm1 = max([USUAL_RANGE_CM1[1], *(window.high_cm1 + _LINE_WING_CM1 for window in settings.windows)])
     if settings.air is None:
         return Use((low_cm1, high_cm1))
-    return Use((low_cm1, high_cm1), (settings.air.temperature_k,), settings.air.pressure_hpa)
+    plume_k = () if settings.plume.temperature_c is None else (settings.plume.temperature_c + 273.15,)
+    return Use((low_cm1, high_cm1), (settings.air.temperature_k, *plume_k), settings.air.pressure_hpa)

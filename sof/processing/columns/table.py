@@ -1,6 +1,6 @@
 """Makes the rows of columns.csv: from spectra, or from another instrument's table."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -18,14 +18,18 @@ from sof.library.library import Folders, Library
 from sof.parallel import cache
 from sof.parallel.workers import Workers
 from sof.processing.columns.calibration import Calibration, load_calibration
+from sof.processing.columns.detectors import with_detectors
 from sof.processing.columns.fields import ColumnFields
+from sof.processing.columns.fits import FitFinder
 from sof.processing.columns.library import choose_library
+from sof.processing.columns.notes import finding_notes, made_vertical
 from sof.processing.columns.positions import positions_of
-from sof.processing.columns.retrieve import Retrieval
+from sof.processing.columns.retrieve import CleanAir, Retrieval
 from sof.processing.columns.sample import check_sample, sample_spectrum
 from sof.processing.columns.setup import RetrievalSetup, required_settings, set_up_retrieval
 from sof.retrieval import quality
 from sof.retrieval.example import ExampleFit
+from sof.retrieval.findings import Findings
 from sof.retrieval.options import DriftMode
 from sof.spectroscopy.spectrum import SIMULATED_MARK
 
@@ -56,6 +60,9 @@ class Columns:
     files: dict[Path, str | None] = field(default_factory=dict)
     library_folders: Sequence[Path] = ()
     reused: int = 0
+    findings: Findings = field(default_factory=Findings)
+    fits: tuple[FitFinder, ...] = ()
+    unused_clean_air: Mapping[CleanAir, str] = field(default_factory=dict)
 
     @property
     def library_folder(self) -> Path | None:
@@ -79,6 +86,7 @@ def columns_from_spectra(
     drift: DriftMode,
     workers: Workers,
     progress: Callable[[int, int], None],
+    clean_air: Sequence[CleanAir] = (),
 ) -> Columns:
     campaign, entries = measured.campaign, measured.entries
     instrument, air = required_settings(campaign)
@@ -91,25 +99,29 @@ def columns_from_spectra(
     duration_s = np.array([entry.duration_s for entry in entries])
     time_s = np.array([entry.start_s for entry in entries]) + np.nan_to_num(duration_s) / 2
     sample_name, sample = sample_spectrum(usable)
-    library = choose_library(campaign, library_folders, sample)
+    library = choose_library(campaign, library_folders, sample[0])
     calibration = load_calibration(campaign, library)
     setup, model_key = _cached_setup(campaign, library, calibration, drift)
     notes = check_sample(campaign, instrument, setup.model, sample_name, sample)
+    model = with_detectors(setup.model, sample)
+    model_key += repr((model.detectors, [band.name for band in model.drift_bands]))
 
     located = positions_of(campaign, air, time_s, measured.recorded_gps)
     notes += located.warnings + _drift_notes(drift)
     table = located.table.assign(file=[entry.name for entry in entries], duration_s=duration_s)
     elevation_deg = table["sun_elevation_deg"].to_numpy()[listed]
     retrieved = Retrieval(
-        setup.model,
+        model,
         model_key,
         usable,
         located.air_masses[listed],
         practice=library.is_practice,
         marks_s=measured.reference_marks_s,
+        clean_air=clean_air,
     ).run(workers, progress)
-    column_fields = ColumnFields(setup.model, library, calibration)
+    column_fields = ColumnFields(model, library, calibration)
     fields = column_fields.of(retrieved.result, elevation_deg)
+    findings = made_vertical(retrieved.findings, elevation_deg)
     table = table.join(
         pd.DataFrame(fields | {"reference": retrieved.reference_numbers}, index=table.index[listed])
     )
@@ -128,14 +140,23 @@ def columns_from_spectra(
         table[[*_LEADING, *(name for name in table if name not in (*_LEADING, *trailing)), *trailing]],
         campaign.settings.species,
         practice=library.is_practice,
-        simulated=SIMULATED_MARK in sample.comment,
-        notes=[*notes, *retrieved.notes, *column_fields.notes(fields), *setup.notes],
+        simulated=SIMULATED_MARK in sample[0].comment,
+        notes=[
+            *notes,
+            *finding_notes(findings, instrument),
+            *retrieved.notes,
+            *column_fields.notes(fields),
+            *setup.notes,
+        ],
         examples=retrieved.examples,
         references=setup.references,
         citations=calibration.citations,
         files=files,
         library_folders=library.folders,
         reused=retrieved.reused,
+        findings=findings,
+        fits=(retrieved.fits,),
+        unused_clean_air=retrieved.unused_clean_air,
     )
 
 
@@ -156,6 +177,7 @@ def _cached_setup(
 ) -> tuple[RetrievalSetup, str]:
     """Return the setup, and a key for all that columns depend on besides the spectra and the sun."""
     settings = campaign.settings.model_dump_json(include=set(RetrievalSettings.model_fields) - {"library"})
+    settings += campaign.settings.plume.model_dump_json(include={"temperature_c", "depth_m"})
     model_key = cache.cache_key(settings, library.fingerprint, repr(calibration.line_shape), drift)
     # The setup's notes and references also name files.
     setup_key = cache.cache_key(

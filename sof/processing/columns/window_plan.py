@@ -10,12 +10,13 @@ from sof.errors import SofError
 from sof.library.gases import Gas
 from sof.library.library import Library
 from sof.library.sky import SiteAbsorption
-from sof.retrieval.options import ALKANE_GASES, ALKANES, DEFAULT_WINDOWS, Window
+from sof.retrieval.options import ALKANES, DEFAULT_WINDOWS, Window
 from sof.spectroscopy.spectrum import Grid
 
 _USABLE_DEPTH_PER_MG_M2 = 2e-5
 # Alkanes absorb faintly everywhere, and plants emit much of them. Where no window measures them, one stands in.
 _TYPICAL_ALKANE = "butane"
+_USUAL_ALKANES = ("propane", "butane", "ethane", "pentane")  # named where the library lacks them
 _INTERFERING_SHARE = 0.05  # of a gas's peak in its best window
 
 
@@ -37,7 +38,9 @@ def is_alkanes(name: str) -> bool:
 
 
 def gases_named(name: str, library: Library) -> list[Gas]:
-    return [library.gas(gas) for gas in (ALKANE_GASES if is_alkanes(name) else [name])]
+    if is_alkanes(name):
+        return list(dict.fromkeys([*library.alkanes(), *map(library.gas, _USUAL_ALKANES)]))
+    return [library.gas(name)]
 
 
 def plan_windows(campaign: Campaign, site: SiteAbsorption) -> tuple[list[PlannedWindow], list[str]]:

@@ -1,0 +1,85 @@
+"""Measures the light in a reference that did not come from the sun, and so dilutes every absorption.
+
+It is mostly the heat of the optics and of the air, which matters only at long wavelengths.
+"""
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from sof.arrays import BoolArray
+from sof.retrieval.fit import WindowFitter
+from sof.retrieval.resample import derivative
+from sof.retrieval.windows import BlockFit
+from sof.spectroscopy.absorption import SECOND_RADIATION_CONSTANT_CM_K
+
+_WARM_BELOW_CM1 = 1400.0
+_OPTICS_K, _SUN_K = 295.0, 5500.0
+_DEEP_LINE = 0.1  # transmittance
+_CLEAR_IN_LINES = 0.025  # of the mean signal: errors in the modelled sky give up to 0.017
+_CLEAR_CORRELATION = 0.7
+_LARGEST = 0.3
+
+
+def measure_offsets(fitted: BlockFit, members: BoolArray) -> dict[int, float]:
+    """Return each window's offset, as a share of its mean signal, where it can be told.
+
+    Haze shows it best: the sun dims, and the offset stays. Without haze it shows at the bottom of the sky's
+    deepest lines, and is carried from there to other windows by Planck's law.
+    """
+    centres_cm1 = {
+        index: centre_cm1
+        for index, fitter in fitted.fitters.items()
+        if (centre_cm1 := fitter.optics.window.band.centre_cm1) < _WARM_BELOW_CM1
+    }
+    in_lines = [
+        (offset, centres_cm1[index])
+        for index in centres_cm1
+        if (offset := _in_deep_lines(fitted.fitters[index])) is not None
+    ]
+    # A nonlinear detector follows the haze too, but its offset is negative.
+    if any(offset < 0 for offset, _ in in_lines):
+        return {}
+    offsets = {}
+    for index, centre_cm1 in centres_cm1.items():
+        carried = [
+            offset * _glow(centre_cm1) / _glow(at_cm1)
+            for offset, at_cm1 in in_lines
+            if offset > _CLEAR_IN_LINES
+        ]
+        offsets[index] = min(_under_haze(fitted, index, members) or min(carried, default=0.0), _LARGEST)
+    return offsets
+
+
+def _glow(wavenumber_cm1: float) -> float:
+    """Return the optics' radiance over the sun's."""
+    energy_k = SECOND_RADIATION_CONSTANT_CM_K * wavenumber_cm1
+    return float(np.expm1(energy_k / _SUN_K) / np.expm1(energy_k / _OPTICS_K))
+
+
+def _under_haze(fitted: BlockFit, window: int, members: BoolArray) -> float:
+    fitter, fit, aligned = fitted.fitters[window], fitted.fits[window], fitted.block[window]
+    rows = aligned.usable & ~fit.thick
+    if not fitter.plan.disturbances.offset or rows.sum() < 20:
+        return 0.0
+    change = (fit.terms + fit.undone)[rows, fitter.places["offset"].start]
+    dimming = np.median(aligned.levels[members]) / aligned.levels[rows]
+    if dimming.std() < 0.05 or np.corrcoef(dimming, change)[0, 1] < _CLEAR_CORRELATION:
+        return 0.0
+    return float(np.polyfit(dimming, change, 1)[0])
+
+
+def _in_deep_lines(fitter: WindowFitter) -> float | None:
+    """Fit the reference with the modelled sky plus a constant, with little weight on lines that it lacks."""
+    band, sky, reference = fitter.optics.window.band, fitter.optics.seen_sky, fitter.plan.reference
+    if sky[band.inside].min() > _DEEP_LINE:
+        return None
+    smooth = band.polynomials(8) * sky
+    weight = band.inside.astype(float)
+    for _ in range(4):
+        model = np.linalg.lstsq((smooth * weight).T, reference * weight, rcond=None)[0] @ smooth
+        shape = [model / sky * derivative(sky, order) for order in (1, 2)]
+        rows = np.vstack([np.ones(len(sky)), shape, model * fitter.optics.sky_changes, smooth])
+        terms = np.linalg.lstsq((rows * weight).T, reference * weight, rcond=None)[0]
+        misfit = np.abs(reference - terms @ rows)
+        weight = band.inside / np.hypot(1, maximum_filter1d(misfit, 3) / (2 * np.median(misfit) + 1e-9))
+    return float(terms[0])

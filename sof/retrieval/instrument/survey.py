@@ -1,0 +1,183 @@
+"""Finds which disturbances a block of spectra has, in what a fit without them leaves."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import fft
+from scipy.ndimage import median_filter
+
+from sof.arrays import FloatArray
+from sof.retrieval.fit import WindowFitter
+from sof.retrieval.instrument.disturbances import Disturbances, fringe_terms
+
+_LONGEST_PERIOD_CM1 = 60.0  # a longer one is part of the continuum
+_LAST_PATH = 0.9  # of the scan: where it is cut off, drift leaves a ripple of its own
+_MOST_FRINGES = 3
+_TRIALS_PER_CYCLE = 6
+_PEAK_CONTRAST = 3.0  # power over that at neighbouring periods
+_FRINGE_CONTRAST = 8.0  # the same, once the fringe itself is taken out
+_WORTH_FITTING = 1.5  # a term's variance over that which noise gives it
+_CHANCE_SIGMAS = 5.0
+_ROOM, _ROOM_FOR_FLICKER = 8, 24  # points of a window beyond its terms
+
+
+def find_disturbances(
+    fitters: Mapping[int, WindowFitter], residuals: Mapping[int, FloatArray], clean: Mapping[int, FloatArray]
+) -> dict[int, Disturbances]:
+    """Residuals are in units of their noise. Fringes are looked for only in those of `clean` air.
+
+    An offset or flicker may come with the plume itself, as under steam.
+    """
+    offsets = {window: fitter.used[None].astype(float) for window, fitter in fitters.items()}
+    flickers = {
+        window: fitter.flicker.terms(fitter.plan.reference) * fitter.used
+        for window, fitter in fitters.items()
+    }
+    spare = {window: int(fitter.used.sum()) - len(fitter.design.rows) for window, fitter in fitters.items()}
+    others = {
+        window: np.vstack([offsets[window], flickers[window]])[
+            : None if spare[window] > _ROOM_FOR_FLICKER else 0
+        ]
+        for window in fitters
+    }
+    fringes = _fringes(fitters, clean, others)
+    found = {}
+    for window, fitter in fitters.items():
+        left, offset, flicker = residuals[window], offsets[window], flickers[window]
+        known = fringe_terms(fitter.optics.window.band, fringes[window]) * fitter.weight
+        room = spare[window] - len(known)
+        has_flicker = room > _ROOM_FOR_FLICKER and _shows(fitter, flicker, np.vstack([known, offset]), left)
+        known = np.vstack([known, flicker]) if has_flicker else known
+        found[window] = Disturbances(
+            room > _ROOM and _shows(fitter, offset, known, left), has_flicker, fringes[window]
+        )
+    return found
+
+
+def _new_directions(fitter: WindowFitter, rows: FloatArray, known: FloatArray) -> FloatArray:
+    """Return orthonormal rows that span what neither the fit nor the known rows explain of `rows`."""
+    rest = fitter.design.unexplained(rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-30))
+    if len(known):
+        basis = _new_directions(fitter, known, known[:0])
+        rest -= (rest @ basis.T) @ basis
+    strengths, mixes = np.linalg.eigh(rest @ rest.T)
+    kept = strengths > 1e-7
+    return (mixes[:, kept] / np.sqrt(strengths[kept])).T @ rest
+
+
+def _shows(fitter: WindowFitter, rows: FloatArray, known: FloatArray, residuals: FloatArray) -> bool:
+    directions = _new_directions(fitter, rows, known)
+    if not len(directions):
+        return False
+    by_noise = np.sum(fitter.design.noise.correlate(directions) * directions)
+    ratio = np.sum((residuals @ directions.T) ** 2) / len(residuals) / by_noise
+    chance = 1 + _CHANCE_SIGMAS * np.sqrt(2 / (len(residuals) * len(directions)))
+    return bool(ratio > max(_WORTH_FITTING, chance))
+
+
+def _fringes(
+    fitters: Mapping[int, WindowFitter], residuals: Mapping[int, FloatArray], others: Mapping[int, FloatArray]
+) -> dict[int, tuple[float, ...]]:
+    """One pair of faces ripples every window alike, so a wide window finds what a narrow one can't.
+
+    `others` are the terms of other disturbances, which must not pass for fringes.
+    """
+    bands = {window: fitter.optics.window.band for window, fitter in fitters.items()}
+    size = fft.next_fast_len(_TRIALS_PER_CYCLE * max(band.grid.size for band in bands.values()), real=True)
+    line_shape = next(iter(fitters.values())).plan.line_shape
+    opd_cm = fft.rfftfreq(size, line_shape.step_cm1)
+    possible = (opd_cm >= 1 / _LONGEST_PERIOD_CM1) & (opd_cm <= _LAST_PATH * line_shape.max_opd_cm)
+    count = min(len(rows) for rows in residuals.values())
+    chance = max(1 + (_CHANCE_SIGMAS + 1) / np.sqrt(count) + 8 / count, 2)
+    scans = {
+        window: _FringeScan(fitter, residuals[window], others[window], size)
+        for window, fitter in fitters.items()
+    }
+    periods: dict[int, tuple[float, ...]] = dict.fromkeys(fitters, ())
+    for _ in range(_MOST_FRINGES):
+        powers = {window: scan.peaks(chance) * possible for window, scan in scans.items()}
+        best = int(np.sum(list(powers.values()), axis=0).argmax())
+        clearest = max(powers, key=lambda window: powers[window][best] * bands[window].grid.size ** 2)
+        if not powers[clearest][best]:
+            break
+        common_cm = scans[clearest].refined(opd_cm[best], opd_cm[3])
+        if not scans[clearest].is_fringe(common_cm):
+            break
+        for window, scan in scans.items():
+            if (
+                fitters[window].used.sum()
+                > len(fitters[window].design.rows) + 2 * len(periods[window]) + _ROOM
+            ):
+                is_clear = powers[window][best] > 10 and window != clearest  # the faces' material disperses
+                own_cm = scan.refined(common_cm, 0.02 * common_cm) if is_clear else common_cm
+                periods[window] += (float(1 / own_cm),)
+                scan.add(own_cm)
+    return periods
+
+
+class _FringeScan:
+    """One window's residuals, in units of their noise, in the light of ever more `known` terms."""
+
+    def __init__(self, fitter: WindowFitter, residuals: FloatArray, known: FloatArray, size: int) -> None:
+        self._fitter, self._residuals, self._size = fitter, residuals, size
+        self._band = fitter.optics.window.band
+        self._known = _new_directions(fitter, known, known[:0]) if len(known) else known
+        # A few rows hold the strongest patterns, and with them a share of the plain noise.
+        mixes = np.linalg.eigh(residuals @ residuals.T)[1]
+        kept = min(2 * _MOST_FRINGES + 2 + len(known), len(residuals))
+        self._strongest = self._unknown((mixes[:, -kept:].T @ residuals).astype(float))
+        self._noise_share = kept / len(residuals)
+        whole = float(fitter.weight @ fitter.weight)
+        room = np.maximum(whole - self._summed(np.vstack([fitter.design.basis, self._known])), 0.05 * whole)
+        noise = fitter.design.noise.power(np.linspace(0, 1, size // 2 + 1))
+        self._by_noise = len(residuals) * room * (noise + 0.05 * noise[0])
+
+    def peaks(self, least: float) -> FloatArray:
+        """Return a fringe's variance over that of noise at each path difference: 0 unless it stands out."""
+        power = self._summed(self._strongest) / self._by_noise + 1 - self._noise_share
+        cycle = self._size // self._band.grid.size
+        around = np.repeat(median_filter(power[::cycle], 17, mode="mirror"), cycle)[: len(power)]
+        return np.where(power > np.maximum(_PEAK_CONTRAST * around, least), power, 0)
+
+    def refined(self, opd_cm: float, reach_cm: float) -> float:
+        """Return the path difference nearby at which a fringe explains most."""
+        for reach in reach_cm / 4.0 ** np.arange(4):
+            trials_cm = np.maximum(opd_cm + reach * np.linspace(-1, 1, 9), 1e-4)
+            opd_cm = float(trials_cm[self._explained(trials_cm, self._strongest).sum(axis=1).argmax()])
+        return opd_cm
+
+    def is_fringe(self, opd_cm: float) -> bool:
+        """A fringe is in most spectra, and leaves little at the periods beside its own. Shaking does neither."""
+        power = self._explained(np.array([opd_cm]), self._residuals)[0]
+        by_noise = 2 * self._fitter.design.noise.power(np.array(2 * opd_cm * self._band.grid.step_cm1))
+        if np.median(power) < max(by_noise, 0.2 * power.mean()):
+            return False
+        own = self._directions(opd_cm)
+        left = self._residuals - (self._residuals @ own.T) @ own
+        beside_cm = opd_cm + np.array([-4, -3, -2, 2, 3, 4]) / (self._band.high_cm1 - self._band.low_cm1)
+        beside = self._explained(beside_cm[beside_cm > 1 / (2 * _LONGEST_PERIOD_CM1)], left).mean()
+        return bool(power.mean() - by_noise > _FRINGE_CONTRAST * (beside - by_noise))
+
+    def add(self, opd_cm: float) -> None:
+        self._known = np.vstack([self._known, self._directions(opd_cm)])
+        self._strongest = self._unknown(self._strongest)
+
+    def _directions(self, opd_cm: float) -> FloatArray:
+        return _new_directions(
+            self._fitter, fringe_terms(self._band, (1 / opd_cm,)) * self._fitter.weight, self._known
+        )
+
+    def _unknown(self, rows: FloatArray) -> FloatArray:
+        return rows - (rows @ self._known.T) @ self._known
+
+    def _explained(self, opd_cm: FloatArray, rows: FloatArray) -> FloatArray:
+        """Return the sum of squares that a fringe at each path difference explains of each row."""
+        ripples = fringe_terms(self._band, 1 / opd_cm) * self._fitter.weight
+        pairs = self._unknown(self._fitter.design.unexplained(ripples)).reshape(len(opd_cm), 2, -1)
+        along = pairs @ rows.T
+        normal = pairs @ pairs.transpose(0, 2, 1) + 1e-9 * np.eye(2)
+        return np.sum(along * np.linalg.solve(normal, along), axis=1)
+
+    def _summed(self, rows: FloatArray) -> FloatArray:
+        transform = fft.rfft((rows * self._fitter.weight).astype(np.float32), self._size)
+        return np.sum(transform.real**2 + transform.imag**2, axis=0)

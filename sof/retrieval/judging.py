@@ -1,0 +1,249 @@
+"""Turns one window's fits into columns with their errors, and says where no useful error can be given."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from sof.arrays import BoolArray, FloatArray
+from sof.retrieval import quality
+from sof.retrieval.findings import FoundGas, UnknownAbsorber
+from sof.retrieval.misfit import Harm, PlumeMeans
+from sof.retrieval.reference import WindowReference
+from sof.retrieval.windows import BlockFit
+
+UNKNOWN_ABSORBER, MISFIT = "unknown_absorber", "misfit"
+
+_MODEL_ERROR = 0.03  # of a plume's absorption: what references and line shape may leave unexplained
+# Gases resemble each other more than chance patterns do, so an unknown one does more harm than its residual
+# suggests. The factors are the rms found when real gases were left out of the fit.
+_LIKENESS, _LIKENESS_TO_MIXTURE, _LIKENESS_TO_OTHERS = 1.5, 4.0, 2.5
+_UNKNOWN_SIGMAS = 8.0
+_MOSTLY = 0.7
+_SHAKEN = 2.5
+_IN_CLEAN_AIR = 0.4  # of a pattern, the share that clean air may have
+_POOLED_FREEDOM = 20  # how much the noise of clean air counts beside a spectrum's own residual
+_USELESS_DEPTH = 0.2  # an error that could hide this optical depth, and half of the column, is of no use
+_BLACK_DEPTH = 3.0
+_UNRESOLVED = 25.0  # times the error that the species would have with no other gas or term
+_FEWEST_FOR_MEANS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class WindowColumns:
+    """Arrays have a row a spectrum, and a column for each of the window's species. Columns are slant."""
+
+    columns: FloatArray
+    errors: FloatArray
+    systematic: dict[str, FloatArray]
+    faults: dict[str, BoolArray]
+    found_gases: list[FoundGas]
+    unknown_absorbers: list[UnknownAbsorber]
+
+
+class WindowJudge:
+    """Its sums are the window's species, and then each other gas that was fitted."""
+
+    def __init__(self, fitted: BlockFit, window: int, reference: WindowReference, members: BoolArray) -> None:
+        self._fitted, self._window, self._reference = fitted, window, reference
+        self._fitter, self._fit = fitter, fit = fitted.fitters[window], fitted.fits[window]
+        self._usable = fitted.block[window].usable
+        own = fitted.sums(window)
+        self._count = len(own)
+        others = np.flatnonzero(~own.any(axis=0))
+        self._others = [fitter.gases[place] for place in others]
+        self._sums = np.vstack([own, np.eye(len(fitter.gases))[others]])
+        species = [fitted.model.species[index] for index in fitted.model.species_in(window)]
+        self._likeness = np.array(
+            [_LIKENESS_TO_MIXTURE if one.is_mixture else _LIKENESS for one in species]
+            + [_LIKENESS_TO_OTHERS] * len(others)
+        )
+        self._scales = np.append(reference.error_scales, np.ones(len(others)))
+        self._harm = Harm(fitter.design, self._sums @ fitter.design.estimator[: len(fitter.gases)])
+        self._expected = reference.clean.at(fitted.block[window].levels)
+        self._absorption = fitter.absorption(fitter.gases)
+        self._thin = self._usable & ~fit.thick
+        self._means = PlumeMeans.of(fitter.design, fit, self._thin, self._expected)
+        self._totals = np.maximum(self._means.weights.sum(axis=1), 1e-300)
+        self._in_clean_air = self._means.weights @ members / self._totals > _MOSTLY
+
+    def judge(self) -> WindowColumns:
+        fit, means = self._fit, self._means
+        seen = self._harm.variance(fit.residual)
+        noise_variance, misfit_variance = self._own_variances(seen)
+        # A lone spectrum's misfit can't be shown to be shared with others, nor can a thick one's be averaged.
+        alone = ~self._thin | (self._thin.sum() < _FEWEST_FOR_MEANS)
+        mean_seen = self._harm.variance(means.residuals)
+        clean = self._reference.clean
+        of_reference = self._harm.of_unit_noise * self._scales * clean.noise**2 / clean.members
+        shared = self._harm.beyond(
+            mean_seen, means.by_chance(np.where(self._thin[:, None], seen, 0), of_reference)
+        )
+        systematic = np.where(
+            alone[:, None], np.sqrt(misfit_variance), means.for_each_spectrum(np.sqrt(shared))
+        )
+
+        unknown_means, unknown_alone = self._unknown_in_means(), self._unknown_alone() & alone & self._usable
+        unknown = np.where(
+            alone, unknown_alone, np.interp(np.arange(len(alone)), means.centres, unknown_means[:-1]) > 0
+        )
+        likeness = np.where(unknown[:, None], self._likeness, 1.0)
+        systematic *= self._likeness
+        subtracted_variance, subtracted = self._fitted.subtraction_errors(self._window, self._sums)
+        columns = fit.columns @ self._sums.T
+        errors = np.sqrt(noise_variance + misfit_variance * likeness**2 + subtracted_variance)
+
+        mean_variance = np.maximum(
+            mean_seen, means.by_chance(noise_variance * self._thin[:, None], of_reference)
+        )
+        mean_errors = np.sqrt(mean_variance) * np.where(unknown_means[:, None], self._likeness, 1)
+        mean_columns = means.columns @ self._sums.T
+        levels = mean_columns / self._totals[:, None]
+        wander = np.maximum(levels[self._in_clean_air].max(axis=0, initial=0), -levels.min(axis=0))
+        mean_sigmas = mean_columns / np.maximum(mean_errors, np.outer(self._totals, wander / 2))
+        own = np.s_[:, : self._count]
+        # What is subtracted may be of either sign, so that it can't make up for a misfit.
+        subtracted *= np.where(subtracted[self._usable].sum(axis=0) < 0, -1, 1)
+        return WindowColumns(
+            columns[own],
+            errors[own],
+            {
+                UNKNOWN_ABSORBER: (systematic * unknown[:, None])[own],
+                MISFIT: (systematic * ~unknown[:, None] + subtracted)[own],
+            },
+            self._faults(columns[own], errors[own]),
+            self._found_gases(columns, np.hypot(errors, systematic), mean_sigmas),
+            self._unknown_absorbers(unknown_means, unknown_alone),
+        )
+
+    def _own_variances(self, seen: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return each sum's variance from a residual of this size, and what its structure adds."""
+        fit, design = self._fit, self._fitter.design
+        pooled = (design.freedom * fit.noise**2 + _POOLED_FREEDOM * self._expected**2) / (
+            design.freedom + _POOLED_FREEDOM
+        )
+        square = pooled[:, None] * self._scales
+        noise_variance = square * np.diag(self._sums @ design.gas_covariance @ self._sums.T)
+        misfit_variance = self._harm.beyond(seen, square * self._harm.of_unit_noise)
+        for row, exact in fit.exact.items():
+            harm = Harm(exact, self._sums @ exact.estimator[: len(self._fitter.gases)])
+            noise_variance[row] = square[row] * np.diag(self._sums @ exact.gas_covariance @ self._sums.T)
+            misfit_variance[row] = harm.beyond(
+                harm.variance(fit.residual[row : row + 1]), square[row] * harm.of_unit_noise
+            )
+        return noise_variance, misfit_variance
+
+    def _stands_out(self, energy: FloatArray, noise_variance: FloatArray, absorbed: FloatArray) -> BoolArray:
+        """Say where a residual is more than noise, and more than imperfect references of the gases leave."""
+        freedom = self._fitter.design.freedom
+        excess = energy - freedom * noise_variance
+        return (excess > _UNKNOWN_SIGMAS * 2 * np.sqrt(freedom) * noise_variance) & (
+            excess > _MODEL_ERROR**2 * absorbed
+        )
+
+    def _unknown_in_means(self) -> BoolArray:
+        means, clean, fit = self._means, self._reference.clean, self._fit
+        energy = np.sum(means.residuals.astype(float) ** 2, axis=1)
+        noise = np.where(self._thin, np.minimum(fit.noise, self._expected) ** 2, 0)
+        # Shaking leaves much in single spectra, which averages down, but less surely than noise.
+        shaken = means.weights**2 @ (np.where(self._thin, fit.noise**2, 0) - noise)
+        by_chance = means.by_chance(noise, clean.noise**2 / clean.members)
+        absorbed = np.sum((means.columns @ self._absorption) ** 2, axis=1)
+        unknown = self._stands_out(
+            energy - _SHAKEN * self._fitter.design.freedom * shaken, by_chance, absorbed
+        )
+
+        # A plume's gas is absent in clean air. What clean air has too, more or less of, is the sky's.
+        in_clean_air, patterns = self._in_clean_air, means.residuals / self._totals[:, None]
+        size = np.maximum(np.sum(patterns**2, axis=1), 1e-300)
+        shares = patterns @ patterns[:-1].T / size[:, None]
+        is_transient = (shares.min(axis=1) > -_IN_CLEAN_AIR) & (
+            shares[:, in_clean_air[:-1]].max(axis=1, initial=0) < _IN_CLEAN_AIR
+        )
+        return unknown & is_transient & ~in_clean_air
+
+    def _unknown_alone(self) -> BoolArray:
+        fit, fitter = self._fit, self._fitter
+        absorbed = np.sum(fit.columns @ (self._absorption @ self._absorption.T) * fit.columns, axis=1)
+        for row in fit.exact:
+            linear = fit.columns[row] @ self._absorption / np.where(fitter.used, fitter.weight, 1)
+            absorbed[row] = np.sum((fitter.weight * np.expm1(np.minimum(linear, 1))) ** 2)
+        return self._stands_out(fitter.design.freedom * fit.noise**2, 1.5 * self._expected**2, absorbed)
+
+    def _faults(self, columns: FloatArray, errors: FloatArray) -> dict[str, BoolArray]:
+        fit, fitter, limits = self._fit, self._fitter, self._fitted.model.limits
+        sums = self._sums[: self._count]
+        typical = sums @ self._absorption / sums.sum(axis=1, keepdims=True)
+        depth_per_mg_m2 = np.abs(typical / np.where(fitter.used, fitter.weight, 1)).max(axis=1)
+        useless = ~((errors * depth_per_mg_m2 <= _USELESS_DEPTH) | (errors <= 0.5 * np.abs(columns)))
+        useless |= ~fit.converged[:, None]
+        weak = np.minimum(fit.noise, self._expected) * limits.min_snr > 1
+        useless &= ~weak[:, None]
+        black = (fit.depth > _BLACK_DEPTH)[:, None]
+
+        saturated = np.zeros(len(weak), bool)
+        if len(fitter.black) >= 8:
+            zero_level = np.sort(fit.spectra[:, fitter.black], axis=1)[:, len(fitter.black) // 4]
+            saturated = np.abs(zero_level) > np.maximum(limits.max_zero_level, 2 * self._expected)
+        if limits.max_optical_depth:
+            saturated |= fit.depth > limits.max_optical_depth
+        poor = np.zeros(len(weak), bool)
+        if limits.max_residual_ratio:
+            allowed = limits.max_residual_ratio * np.maximum(self._expected, 1e-4)
+            poor = fit.noise > np.hypot(allowed, _MODEL_ERROR * np.clip(fit.depth, 0, 1))
+
+        design = fitter.design
+        continuum = np.linalg.qr(design.rows[fitter.places["continuum"]].T)[0]
+        alone = np.linalg.norm(typical - typical @ continuum @ continuum.T, axis=1)
+        blurred = np.sqrt(np.diag(sums @ design.gas_covariance @ sums.T)) * alone > _UNRESOLVED
+        name = fitter.optics.window.band.name
+        return {
+            quality.SATURATION: saturated[:, None] | (useless & black),
+            quality.POOR_FIT: poor[:, None] | (useless & ~black),
+            f"{quality.LOW_SIGNAL} in {name}": np.broadcast_to(weak[:, None], columns.shape),
+            quality.UNRESOLVED: np.broadcast_to(blurred, columns.shape),
+        }
+
+    def _found_gases(
+        self, columns: FloatArray, errors: FloatArray, mean_sigmas: FloatArray
+    ) -> list[FoundGas]:
+        """Return every gas that was fitted beside the species, however faint."""
+        if not self._usable.any():
+            return []
+        band = self._fitter.optics.window.band
+        elsewhere = {gas for species in self._fitted.model.species for gas in species.parts} | set(
+            self._fitter.optics.window.variants
+        )
+        found = []
+        for place, gas in enumerate(self._others, start=self._count):
+            series = np.where(self._usable & self._fit.converged, columns[:, place], 0)
+            row = int(uniform_filter1d(series, 3).argmax())
+            sigmas = max(float(mean_sigmas[:, place].max()), series[row] / errors[row, place])
+            if gas not in elsewhere and gas not in band.sky:
+                error = float(max(errors[row, place], np.median(errors[self._usable, place])))
+                found.append(FoundGas(gas, band.name, float(series[row]), error, sigmas, row))
+        return found
+
+    def _unknown_absorbers(self, in_means: BoolArray, alone: BoolArray) -> list[UnknownAbsorber]:
+        """Return the strongest, as the optical depth that is left in the mean around it."""
+        means, fitter = self._means, self._fitter
+        nearby = np.flatnonzero(in_means[:-1])
+        residuals = np.vstack(
+            [means.residuals[nearby] / self._totals[nearby, None], self._fit.residual[alone]]
+        )
+        if not len(residuals):
+            return []
+        rows = np.append(means.weights[nearby].argmax(axis=1), np.flatnonzero(alone))
+        best = int(np.sum(residuals**2, axis=1).argmax())
+        band = fitter.optics.window.band
+        depth = np.where(fitter.used, -residuals[best] / np.where(fitter.used, fitter.weight, 1), np.nan)
+        peak = int(uniform_filter1d(-residuals[best], 3).argmax())
+        model = self._fitted.model
+        species = tuple(model.species[index].name for index in model.species_in(self._window))
+        wavenumber_cm1 = band.grid.wavenumber_cm1
+        return [
+            UnknownAbsorber(
+                band.name, float(wavenumber_cm1[peak]), float(np.nanmax(depth[max(peak - 1, 0) : peak + 2])),
+                wavenumber_cm1, depth, species, int(rows[best]),
+            )
+        ]  # fmt: skip
