@@ -140,7 +140,7 @@ def _species_named(typed: str, species: Iterable[str]) -> str | None:
 def _logged(
     ratio: Ratio, source: str | None, columns: pd.DataFrame, survey: Survey, place: str
 ) -> tuple[tuple[float, ...], str]:
-    logged = [name.removesuffix(_GROUND) for name in columns if str(name).endswith(_GROUND)]  # type: ignore[attr-defined]
+    logged = [name.removesuffix(_GROUND) for name in columns if str(name).endswith(_GROUND)]
     names = [_species_named(name, logged) for name in (ratio.species, ratio.to)]
     if None in names:
         holds = f"The in-situ log has {', '.join(logged)}." if logged else "There is no in-situ log."

@@ -45,11 +45,9 @@ def derive(
     `earlier` are spelled as in the survey.
     """
     compounds = compounds or {}
-    named = [name for one in (options.survey, *options.sources) for name in one.permit_kg_h]
-    named += [name for source in options.sources for name in source.reported_kg_h]
-    has_total = len(compounds) > 1 or NMVOC.casefold() in map(
-        str.casefold, [*named, *(other.species for other in earlier)]
-    )
+    others = [*_inventory(options), *earlier]
+    named = [*_permitted(options), *(other.species for other in others)]
+    has_total = len(compounds) > 1 or NMVOC.casefold() in map(str.casefold, named)
     rows: list[SummaryRow] = []
     budget: list[dict[str, Any]] = []
     warnings: list[str] = []
@@ -68,7 +66,7 @@ def derive(
     intermittent = pd.DataFrame(list(intermittent_rows(survey)), columns=INTERMITTENT_COLUMNS)
     summary = _summary(survey, rows, intermittent)
     whole = [row for row in rows if row["period"] == WHOLE_SURVEY]
-    comparisons, uncompared = _comparisons(whole, [*_inventory(options), *earlier])
+    comparisons, uncompared = _comparisons(whole, others)
     warnings += [*_unused_permits(whole, options), *uncompared]
     added = pd.DataFrame(budget, columns=survey.budget.columns).astype(survey.budget.dtypes)
     survey = replace(
@@ -227,9 +225,14 @@ def _comparisons(rows: list[SummaryRow], others: list[OtherRate]) -> tuple[pd.Da
     return pd.DataFrame(compared, columns=COMPARISON_COLUMNS), warnings
 
 
+def _permitted(options: SurveyOptions) -> list[str]:
+    limits = [options.survey.permit_kg_h, *(source.permit_kg_h for source in options.sources)]
+    return list(dict.fromkeys(name for limit in limits for name in limit))
+
+
 def _unused_permits(rows: list[SummaryRow], options: SurveyOptions) -> Iterator[str]:
     species = {row["species"].casefold(): row["species"] for row in rows}
-    for name in dict.fromkeys(name for one in (options.survey, *options.sources) for name in one.permit_kg_h):
+    for name in _permitted(options):
         if species and name.casefold() not in species:
             hint = did_you_mean(name, species.values())
             yield f'permit_kg_h names "{name}", which was not measured, so it is ignored.{hint}'
