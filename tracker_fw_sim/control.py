@@ -2,11 +2,13 @@
 
 import cmath
 import math
+from collections import deque
 from enum import StrEnum
 
 from tracker_fw_sim.mechanics import STEP_S, Axis
 from tracker_fw_sim.search import Hint, Sweep, wrapped_deg
-from tracker_fw_sim.servo import Servo, SunFilter
+from tracker_fw_sim.servo import SENSOR_DELAY_STEPS, Servo, SunFilter
+from tracker_fw_sim.sky import Vector
 
 FOUND_LIGHT, LOST_LIGHT = 0.2, 0.12
 HOLD_S = 1.0
@@ -15,6 +17,7 @@ HOMING_LIMIT_S = 8.0
 SEARCH_MARGIN_DEG = 8.0
 ALL_ROUND_DEG = 80.0
 UNWIND_MARGIN_DEG = 2.0
+LEAST_FORESHORTENING = 0.05
 
 
 class State(StrEnum):
@@ -36,7 +39,10 @@ class Control:
         self.time_s = self._entered_s = self.light = 0.0
         self.error_deg = 0j
         self._sweep = Sweep()
-        self._sun = (SunFilter(0, 0), SunFilter(0, 0))
+        self._sun = (SunFilter(), SunFilter())
+        # The oldest are the axes' angles at the moment that the photodetector's sample shows.
+        self._angles_deg: deque[tuple[float, float]] = deque(maxlen=SENSOR_DELAY_STEPS + 1)
+        self._turning_deg_s: Vector = (0.0, 0.0, 0.0)
 
     @property
     def homed(self) -> bool:
@@ -58,13 +64,14 @@ class Control:
         self.elevation.forget_home()
         self._enter(State.HOME)
 
-    def step(self, spot_deg: complex, light: float) -> None:
-        """Take a photodetector sample and drive both motors for one step."""
+    def step(self, spot_deg: complex, light: float, turning_deg_s: Vector) -> None:
+        """Take a sample of the photodetector and of the gyro, and drive both motors for one step."""
         self.time_s += STEP_S
-        self.light = light
+        self.light, self._turning_deg_s = light, turning_deg_s
         self.azimuth.sense()
         self.elevation.sense()
-        image_turn = math.radians(self.azimuth.angle_deg + self.elevation.angle_deg)
+        self._angles_deg.append((self.azimuth.angle_deg, self.elevation.angle_deg))
+        image_turn = math.radians(sum(self._angles_deg[0]))
         self.error_deg = spot_deg * cmath.rect(1.0, -image_turn)
         if self.azimuth.stalled or self.elevation.stalled:
             self._fail("AZ_STALL" if self.azimuth.stalled else "EL_STALL")
@@ -105,20 +112,27 @@ class Control:
 
     def _sighting_deg(self) -> tuple[float, float]:
         """Return the axis angles that would centre the spot. The azimuth gain is capped near the zenith."""
-        foreshortening = max(math.cos(math.radians(self.elevation.angle_deg)), 0.05)
+        azimuth_deg, elevation_deg = self._angles_deg[0]
+        foreshortening = max(math.cos(math.radians(elevation_deg)), LEAST_FORESHORTENING)
+        return azimuth_deg + self.error_deg.real / foreshortening, elevation_deg + self.error_deg.imag
+
+    def _swing_deg_s(self) -> tuple[float, float]:
+        """Return how fast the base's turning carries the sun along each axis."""
+        roll, pitch, yaw = self._turning_deg_s
+        azimuth, elevation = math.radians(self.azimuth.angle_deg), math.radians(self.elevation.angle_deg)
+        cos_azimuth, sin_azimuth = math.cos(azimuth), math.sin(azimuth)
+        steepness = math.sin(elevation) / max(math.cos(elevation), LEAST_FORESHORTENING)
         return (
-            self.azimuth.angle_deg + self.error_deg.real / foreshortening,
-            self.elevation.angle_deg + self.error_deg.imag,
+            -yaw - steepness * (roll * cos_azimuth + pitch * sin_azimuth),
+            roll * sin_azimuth - pitch * cos_azimuth,
         )
 
     def _track(self) -> None:
         azimuth, elevation = self._sun
-        if self.light >= LOST_LIGHT:
-            seen_azimuth_deg, seen_elevation_deg = self._sighting_deg()
-            azimuth.update(seen_azimuth_deg)
-            elevation.update(seen_elevation_deg)
-        self.azimuth.follow(azimuth.angle_deg, azimuth.rate_deg_s)
-        self.elevation.follow(elevation.angle_deg, elevation.rate_deg_s)
+        seen_deg = self._sighting_deg() if self.light >= LOST_LIGHT else (None, None)
+        swing_deg_s = self._swing_deg_s()
+        self.azimuth.follow(*azimuth.update(seen_deg[0], swing_deg_s[0]))
+        self.elevation.follow(*elevation.update(seen_deg[1], swing_deg_s[1]))
         out_of_cable = abs(azimuth.angle_deg) > self.azimuth.high_deg
         if self.light < LOST_LIGHT or out_of_cable:
             assert self.hint is not None  # TRACK is refused without one
@@ -154,9 +168,10 @@ class Control:
         self.elevation.follow(target_elevation_deg, elevation_rate)
         if self.light > FOUND_LIGHT and not self.unwinding:
             seen_azimuth_deg, seen_elevation_deg = self._sighting_deg()
+            swing_azimuth, swing_elevation = self._swing_deg_s()
             self._sun = (
-                SunFilter(seen_azimuth_deg, azimuth_rate),
-                SunFilter(seen_elevation_deg, elevation_rate),
+                SunFilter(seen_azimuth_deg, swing_azimuth),
+                SunFilter(seen_elevation_deg, swing_elevation),
             )
             self._enter(State.TRACK)
         elif not searching and waited_s > COAST_S:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from tracker_fw_sim.control import Control, State
 from tracker_fw_sim.mechanics import STEP_S
 from tracker_fw_sim.search import Hint
+from tracker_fw_sim.sky import Vector
 
 PROTOCOL_VERSION = 1
 MAX_FRAME_BYTES = 128
@@ -54,12 +55,12 @@ class Firmware:
             elif line.strip():
                 self._count_bad_frame()
 
-    def step(self, spot_deg: complex, light: float) -> None:
+    def step(self, spot_deg: complex, light: float, turning_deg_s: Vector) -> None:
         control = self.control
         if control.wants_sun and control.time_s - self._heard_s > self._watchdog_s:
             self._watchdog_tripped = True
             control.park()
-        control.step(spot_deg, light)
+        control.step(spot_deg, light, turning_deg_s)
         self._steps += 1
         if self._steps % STEPS_PER_TELEMETRY == 0:
             self.output += self._telemetry()

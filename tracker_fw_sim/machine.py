@@ -1,11 +1,14 @@
 """The whole tracker: firmware on its mechanics under a sky. With no clock in it, runs repeat exactly."""
 
 import random
+from collections import deque
 
 from tracker_fw_sim.control import Control
 from tracker_fw_sim.firmware import Firmware, Refusal, numbers
+from tracker_fw_sim.gyro import Gyro
 from tracker_fw_sim.mechanics import AZIMUTH, ELEVATION, STEP_S, Axis
 from tracker_fw_sim.optics import Photodetector, spot_deg
+from tracker_fw_sim.plant import VIBRATION_STEPS, Mirror, Plant, road_vibration_rad, shaken
 from tracker_fw_sim.sky import Sky
 
 FAULTS = ("shadow", "az-jam", "el-jam", "psd-dead", "psd-offset", "reboot", "silent", "garbled")
@@ -15,11 +18,16 @@ PSD_OFFSET_DEG = 1.5
 class Machine:
     """`pointing_error_deg` and `brightness` are the truth, which the firmware does not know."""
 
-    def __init__(self, sky: Sky, seed: int = 0) -> None:
+    def __init__(self, sky: Sky, seed: int = 0, plant: Plant | None = None) -> None:
+        plant = plant or Plant()
         self.azimuth, self.elevation = Axis(AZIMUTH), Axis(ELEVATION)
         self.pointing_error_deg, self.brightness = 180.0, 0.0
         self._sky = sky
         self._detector = Photodetector(seed)
+        self._gyro = Gyro(seed) if plant.has_gyro else None
+        self._mirrors = Mirror(plant, self.azimuth.mirror_deg), Mirror(plant, self.elevation.mirror_deg)
+        self._vibration_rad = road_vibration_rad(plant.vibration_deg, seed)
+        self._on_the_way = deque([(0j, 0.0)] * round(plant.sensor_delay_s / STEP_S))
         self._random = random.Random(seed)
         self._steps = 0
         self._fault_ends_s: dict[str, float] = {}
@@ -54,9 +62,16 @@ class Machine:
             self._apply_faults()
         sun, brightness = self._sky(self._steps * STEP_S)
         self.brightness = 0.0 if "shadow" in self._fault_ends_s else brightness
-        spot = spot_deg(sun, self.azimuth.mirror_deg, self.elevation.mirror_deg)
+        sun = shaken(sun, self._vibration_rad[self._steps % VIBRATION_STEPS])
+        azimuth, elevation = self._mirrors
+        spot = spot_deg(
+            sun, azimuth.follow(self.azimuth.mirror_deg), elevation.follow(self.elevation.mirror_deg)
+        )
         self.pointing_error_deg = abs(spot)
-        self.firmware.step(*self._detector.read(spot, self.brightness))
+        self._on_the_way.append(self._detector.read(spot, self.brightness))
+        self.firmware.step(
+            *self._on_the_way.popleft(), self._gyro.read(sun) if self._gyro else (0.0, 0.0, 0.0)
+        )
 
     def run(self, duration_s: float) -> None:
         for _ in range(round(duration_s / STEP_S)):

@@ -1,16 +1,20 @@
 """The firmware's loops for one axis. They see the encoder and the home cam, never the true angle."""
 
 import math
+from collections import deque
 
 from tracker_fw_sim.mechanics import STEP_S, Axis
 
-POSITION_GAIN_PER_S = 90.0
-RATE_GAIN_PER_S = 260.0
+POSITION_GAIN_PER_S = 50.0
+RATE_GAIN_PER_S = 500.0
 RATE_INTEGRAL_PER_S = 50.0
 BRAKING_SHARE = 0.7
 SOFT_LIMIT_MARGIN_DEG = 3.0
 HOMING_RATE_DEG_S = 90.0
 STALL_S = 0.5
+# The firmware is calibrated for how late its sensors are, and for how late a motor follows a rate.
+SENSOR_DELAY_STEPS, GYRO_DELAY_STEPS = 3, 1
+RATE_LEAD_S = 0.0042
 
 
 class Servo:
@@ -86,15 +90,29 @@ class Servo:
 
 
 class SunFilter:
-    """An alpha-beta filter: the sun's angle and rate on one axis, from noisy sightings."""
+    """The sun's angle on one axis: the gyro gives its quick changes, and the photodetector the slow rest.
 
-    ALPHA, BETA = 0.5, 0.09
+    The rest goes through an alpha-beta filter that is too slow to feed the mirror's ringing back.
+    """
 
-    def __init__(self, angle_deg: float, rate_deg_s: float) -> None:
-        self.angle_deg, self.rate_deg_s = angle_deg, rate_deg_s
+    ALPHA, BETA = 0.08, 0.003
 
-    def update(self, seen_deg: float) -> None:
-        predicted_deg = self.angle_deg + self.rate_deg_s * STEP_S
-        surprise_deg = seen_deg - predicted_deg
-        self.angle_deg = predicted_deg + self.ALPHA * surprise_deg
-        self.rate_deg_s += self.BETA * surprise_deg / STEP_S
+    def __init__(self, seen_deg: float = 0.0, swing_deg_s: float = 0.0) -> None:
+        self.angle_deg = self._rest_deg = seen_deg
+        self._swing_deg_s, self._drift_deg_s = swing_deg_s, 0.0
+        # The gyro's sum. The oldest is of the moment that the photodetector's sample shows.
+        self._swung_deg = deque([0.0], maxlen=SENSOR_DELAY_STEPS - GYRO_DELAY_STEPS + 1)
+
+    def update(self, seen_deg: float | None, swing_deg_s: float) -> tuple[float, float]:
+        """Return the angle and the rate that the axis should have now."""
+        swung_deg = self._swung_deg
+        swung_deg.append(swung_deg[-1] + swing_deg_s * STEP_S)
+        self._rest_deg += self._drift_deg_s * STEP_S
+        if seen_deg is not None:
+            surprise_deg = seen_deg - swung_deg[0] - self._rest_deg
+            self._rest_deg += self.ALPHA * surprise_deg
+            self._drift_deg_s += self.BETA * surprise_deg / STEP_S
+        unseen_deg = (self._drift_deg_s * SENSOR_DELAY_STEPS + swing_deg_s * GYRO_DELAY_STEPS) * STEP_S
+        self.angle_deg = self._rest_deg + swung_deg[-1] + unseen_deg
+        gain_deg_s2, self._swing_deg_s = (swing_deg_s - self._swing_deg_s) / STEP_S, swing_deg_s
+        return self.angle_deg, swing_deg_s + self._drift_deg_s + gain_deg_s2 * RATE_LEAD_S

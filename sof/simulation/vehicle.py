@@ -13,8 +13,7 @@ from sof.library.built_in.practice import practice_library
 from sof.library.library import open_library
 from sof.simulation.devices import SimulatedDevices
 from sof.simulation.scene import Scene
-from sof.store.reader import StoreReader
-from sof.store.schema import snapshot, store_path
+from sof.store.reader import latest_recorded_s
 
 
 def simulated_settings() -> str:
@@ -28,8 +27,7 @@ def simulated_settings() -> str:
 def simulated_vehicle(campaign: Campaign) -> Iterator[SimulatedDevices]:
     """The caller holds the campaign's `recording_lock`."""
     options = campaign.settings.simulated_vehicle or SimulatedVehicle()
-    with snapshot(store_path(campaign.folder)) as connection:
-        latest_s = StoreReader(connection).latest_time_s() if connection else None
+    latest_s = latest_recorded_s(campaign.folder)
     scratch = campaign.folder / ".stand-ins"
     shutil.rmtree(scratch, ignore_errors=True)  # a killed recorder leaves it behind
     try:

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import signal
 
 from tracker_fw_sim.mechanics import AZIMUTH, STEP_S, Axis
 from tracker_fw_sim.optics import NOISE_DEG, Photodetector, spot_deg
+from tracker_fw_sim.plant import Mirror, Plant, road_vibration_rad, shaken
 from tracker_fw_sim.sky import WindingRoad, sun_vector
 
 
@@ -67,3 +69,22 @@ def test_the_road_bends_both_ways_at_the_stated_rate():
     rates = np.diff([road.heading_deg(t) for t in np.arange(0, 40, 0.1)]) / 0.1
     assert (rates.min(), rates.max()) == pytest.approx((-20, 20))
     assert np.mean(np.abs(rates) > 19.9) > 0.55
+
+
+def test_the_mirror_rings_as_scipy_s_mass_on_a_spring_does():
+    omega, time_s = math.tau * 40, np.arange(300) * STEP_S
+    gear_deg = np.concatenate([[0], np.random.default_rng(0).normal(0, 0.01, 299).cumsum()])
+    _, expected, _ = signal.lsim(([0.06 * omega, omega**2], [1, 0.06 * omega, omega**2]), gear_deg, time_s)
+    mirror = Mirror(Plant(), 0.0)
+    assert [mirror.follow(angle) for angle in gear_deg] == pytest.approx(expected, abs=1e-6)
+
+
+def test_the_road_s_vibration_is_broadband_and_turns_the_base():
+    roll, pitch, _ = np.degrees(road_vibration_rad(Plant().vibration_deg, 0)).T
+    assert (roll.std(), pitch.std()) == pytest.approx((0.1, 0.1))
+    hz, power = signal.welch(np.diff(pitch), 1 / STEP_S, nperseg=500)
+    at_3, at_8, at_40 = np.interp([3, 8, 40], hz, power)
+    assert 0.5 < at_8 / at_3 < 2
+    assert at_40 > 0.005 * at_3
+    turned = shaken(sun_vector(30, 40, 0), np.radians([0.1, 0.2, 0.3]))
+    assert turned == pytest.approx(sun_vector(29.7, 40, 0.1, 0.2), abs=5e-5)

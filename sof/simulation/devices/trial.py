@@ -22,6 +22,7 @@ from sof.vehicle.sensors.gps import Gps
 from sof.vehicle.tracker.pilot import Pilot
 from tracker_fw_sim.machine import Machine
 from tracker_fw_sim.mechanics import STEP_S
+from tracker_fw_sim.plant import Plant
 from tracker_fw_sim.sky import WindingRoad
 
 EQUINOX_NOON_S = datetime(2025, 3, 20, 12, tzinfo=UTC).timestamp()
@@ -46,6 +47,7 @@ class Trial:
         compass: Literal["HDT", "PASHR"] | None = "HDT",
         gps_hz: int = 1,
         seed: int = 0,
+        plant: Plant | None = None,
     ) -> None:
         self._latitude = 90 - road.sun_elevation_deg
         elevation_deg, azimuth_deg = sun_position(np.array([EQUINOX_NOON_S]), self._latitude, 0.0)
@@ -54,7 +56,7 @@ class Trial:
         )
         self.compass, self.gps_hz, self.speed_m_s, self.host_running = compass, gps_hz, 10.0, True
         self.compass_error_deg = 0.0
-        self.machine = Machine(self.road, seed)
+        self.machine = Machine(self.road, seed, plant)
         timebase = Timebase()
         clock, self.navigation = GpsClock(timebase), Navigation(timebase)
         self.pilot = Pilot(self.navigation, clock)

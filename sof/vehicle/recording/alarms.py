@@ -12,6 +12,7 @@ START_HOLD_S = 20.0
 TITLES = {
     "store": "Not saving",
     "disk": "Low disk",
+    "mirror": "No second copy",
     "sun": "Sun lost",
     "gps": "GPS lost",
     "camtracker": "CamTracker trouble",

@@ -1,10 +1,13 @@
 """The host's logic and the firmware together, in lockstep."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from sof.simulation.devices.trial import Trial
 from tracker_fw_sim.firmware import frame
+from tracker_fw_sim.plant import Plant
 from tracker_fw_sim.sky import WindingRoad
 
 HARD_ROAD = WindingRoad(sun_elevation_deg=40, bend_deg_s=20, roll_amplitude_deg=2)
@@ -26,6 +29,22 @@ def test_pointing_and_reacquisition_in_bends_with_roll(compass):
         trial.shadow(5)
         assert trial.pilot.telemetry.state == "COAST"
         assert trial.time_to_find_s(2.13) <= 1
+
+
+@pytest.mark.parametrize(
+    ("plant", "shake_deg", "holds"),
+    [
+        (Plant(sensor_delay_s=0.01, resonance_hz=34), 0, True),
+        (Plant(vibration_deg=0), 0.2, True),
+        (Plant(has_gyro=False), 0, False),
+        (Plant(sensor_delay_s=0.024), 0, False),
+        (Plant(resonance_hz=18), 0, False),
+        (Plant(vibration_deg=0.3), 0, False),
+    ],
+)
+def test_pointing_holds_near_the_default_plant_and_each_part_of_it_counts(plant, shake_deg, holds):
+    trial = settled(replace(HARD_ROAD, shake_amplitude_deg=shake_deg), plant=plant)
+    assert (np.sqrt(np.mean(trial.run(8) ** 2)) <= 0.05) == holds
 
 
 def test_without_any_heading_a_shadow_takes_a_search():
