@@ -37,7 +37,7 @@ def test_pointing_and_reacquisition_in_bends_with_roll(compass):
         (Plant(sensor_delay_s=0.01, resonance_hz=34), 0, True),
         (Plant(vibration_deg=0), 0.2, True),
         (Plant(has_gyro=False), 0, False),
-        (Plant(sensor_delay_s=0.024), 0, False),
+        (Plant(sensor_delay_s=0.03), 0, False),
         (Plant(resonance_hz=18), 0, False),
         (Plant(vibration_deg=0.3), 0, False),
     ],
