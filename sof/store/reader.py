@@ -67,7 +67,7 @@ class StoreReader:
         return {number: SessionRow(*row) for number, *row in rows}
 
     def spectra(self, files: Files, after_id: int = 0) -> dict[int, SpectrumEntry]:
-        """Return the spectra by their number, in the order in which they were stored."""
+        """Return the spectra by their number, in the order in which they were stored, uncorrected."""
         entries = {}
         for number, *timing, duration_s, name, problem, sha256 in self._connection.execute(
             "SELECT id, session, steady_s, time_s, duration_s, name, problem, sha256 FROM spectra "

@@ -12,7 +12,9 @@ from sof.errors import SofError
 from sof.flux.times import utc_times
 from sof.library.library import Folders
 from sof.parallel.workers import Workers
+from sof.processing.columns.retrieve import CleanAir
 from sof.processing.columns.table import Columns, columns_from_spectra
+from sof.retrieval.findings import Findings
 from sof.retrieval.options import DriftMode
 
 NOT_FITTED = "its period could not be fitted"
@@ -24,6 +26,7 @@ def columns_of_periods(
     drift: DriftMode,
     workers: Workers,
     progress: Callable[[int, int], None],
+    clean_air: Sequence[CleanAir] = (),
 ) -> Columns:
     """A period that can't be fitted costs only its own spectra."""
     periods, notes = _periods(measured)
@@ -45,7 +48,9 @@ def columns_of_periods(
             progress(before + done, others + total)
 
         try:
-            fitted.append((period, columns_from_spectra(own, library_folders, drift, workers, tell)))
+            fitted.append(
+                (period, columns_from_spectra(own, library_folders, drift, workers, tell, clean_air))
+            )
         except SofError as error:
             failed.append((period, error))
     if not fitted:
@@ -60,8 +65,8 @@ def columns_of_periods(
 
 
 def _periods(measured: Measurements) -> tuple[Sequence[Period], list[str]]:
-    if measured.periods:
-        return measured.periods, []
+    if periods := getattr(measured, "periods", None):
+        return periods, []
     periods, notes = periods_of_files(measured.campaign, measured.entries)
     recorded = {"gps": measured.recorded_gps, "reference_marks_s": measured.reference_marks_s}
     return [replace(period, **recorded) for period in periods], notes  # type: ignore[arg-type]
@@ -82,6 +87,13 @@ def _joined(parts: Sequence[Columns]) -> Columns:
         library_folders=each_once("library_folders"),
         files={path: digest for part in parts for path, digest in part.files.items()},
         reused=sum(part.reused for part in parts),
+        findings=Findings.joined(part.findings for part in parts),
+        fits=tuple(finder for part in parts for finder in part.fits),
+        unused_clean_air={
+            declared: reason
+            for declared, reason in parts[0].unused_clean_air.items()
+            if all(declared in part.unused_clean_air for part in parts)
+        },
     )
 
 

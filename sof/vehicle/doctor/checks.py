@@ -12,16 +12,21 @@ from serial.tools import list_ports
 
 from sof.campaign.inputs.recorded.sessions import mirror_folder
 from sof.campaign.settings import Campaign
+from sof.campaign.settings.inputs import SpectraOptions
 from sof.errors import SofError
 from sof.flux.road.tagging import sun_position
+from sof.formats.spectra.entries import WHOLE, Wanted, decode_wanted
 from sof.processing.columns.calibration import load_calibration
+from sof.processing.columns.detectors import every_detector
 from sof.processing.columns.library import choose_library
 from sof.processing.columns.sample import check_sample
 from sof.processing.columns.setup import required_settings, set_up_retrieval
 from sof.processing.export.backup import check_stores
+from sof.spectroscopy.spectrum import Spectrum
 from sof.store.lock import recording_lock
 from sof.vehicle.doctor.trial import DeviceTrial, try_devices
 from sof.vehicle.live.plain import iso_time
+from sof.vehicle.readings import Scan
 from sof.vehicle.recording.disk import disk_health
 from sof.vehicle.recording.mirror import check_mirror
 from sof.vehicle.rig import Rig
@@ -36,6 +41,23 @@ class CheckResult(NamedTuple):
     grade: Literal["ok", "warning", "FAILED"]
     subject: str
     text: str
+
+
+class _Delivered(NamedTuple):
+    """A scan that is not stored, read as processing would read it."""
+
+    scan: Scan
+    options: SpectraOptions
+
+    def raw(self) -> bytes:
+        return self.scan.raw
+
+    def decode(self, raw: bytes, wanted: Wanted = WHOLE) -> Spectrum:
+        options = self.options
+        return decode_wanted(raw, self.scan.name, options.chosen_index, options.from_interferogram, wanted)
+
+    def recipe(self) -> str:
+        return "not stored"
 
 
 def examine(
@@ -197,7 +219,8 @@ def _library(campaign: Campaign, trial: DeviceTrial) -> Iterator[CheckResult]:
     yield CheckResult("ok", "library", " ".join([covers, *setup.notes]))
     if trial.scan and trial.spectrum:
         try:
-            notes = check_sample(campaign, instrument, setup.model, trial.scan.name, trial.spectrum)
+            sample = every_detector(_Delivered(trial.scan, campaign.settings.spectra))
+            notes = check_sample(campaign, instrument, setup.model, trial.scan.name, sample)
         except SofError as error:
             yield CheckResult("FAILED", "instrument", str(error))
         else:

@@ -77,6 +77,11 @@ def overruled(
     return found
 
 
+def as_settings_say(entry: SpectrumEntry, settings: Settings) -> SpectrumEntry:
+    """Return a spectrum of the drive under way, timed and read as processing will."""
+    return overruled([entry], values_in(settings), settings.periods, {})[0][1]
+
+
 def _corrected(entry: SpectrumEntry, values: SettingValues, applied: SettingValues) -> SpectrumEntry:
     source: Any = entry.source
     # An index other than the applied channel's is a place in a series.
