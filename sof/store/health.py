@@ -55,14 +55,15 @@ def _counted(counts: dict[str, int]) -> str:
 def damage_text(store: OpenStore, spoilt: list[str] | None = None) -> str:
     if not store.is_damaged and not spoilt:
         return ""
-    parts = [f"{store.path.name} is damaged."]
+    parts = [f"{store.path.name} is damaged, or was copied in the middle of a write."]
     if store.lost:
         parts.append(f"Lost are {_counted(dict(store.lost))}.")
     if spoilt:
         more = f" and {len(spoilt) - 5:,} more" if len(spoilt) > 5 else ""
         parts.append(f"Spectra that are not as they were recorded: {', '.join(spoilt[:5])}{more}.")
     if store.is_damaged:
-        parts.append("Nothing else is known to be lost, but a loss of a table's newest rows leaves no trace.")
+        known = "Nothing else" if store.lost or spoilt else "Nothing"
+        parts.append(f"{known} is known to be lost, but the very newest rows would leave no trace.")
     return " ".join(parts)
 
 
