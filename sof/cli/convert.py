@@ -55,6 +55,9 @@ def gps(
     time_column: flags.TimeColumn = None,
     decimal: flags.Decimal = None,
     sheet: flags.Sheet = None,
+    latitude_column: flags.LatitudeColumn = None,
+    longitude_column: flags.LongitudeColumn = None,
+    scale: flags.Scale = None,
     as_json: AsJson = False,
 ) -> None:
     """A GPS log (NMEA, GPX or a table) as its valid fixes."""
@@ -79,6 +82,9 @@ def wind(
         float | None, typer.Option(help="The sensor's height, if the file states none.")
     ] = None,
     height_unit: Annotated[str | None, typer.Option(help="m, ft or km, for a column of heights.")] = None,
+    elevation_m: Annotated[
+        float | None, typer.Option(help="The ground's, for heights that count from sea level.")
+    ] = None,
     stamp: flags.Stamp = None,
     interval_s: Annotated[float | None, typer.Option(help="The length of each averaging interval.")] = None,
     declination_deg: Annotated[
@@ -97,6 +103,8 @@ def wind(
     missing: Annotated[list[float] | None, typer.Option(help="A further code for a missing value.")] = None,
     speed_column: Annotated[str | None, typer.Option(help="The column of speeds.")] = None,
     direction_column: Annotated[str | None, typer.Option(help="The column of directions.")] = None,
+    height_column: Annotated[str | None, typer.Option(help="The column of heights.")] = None,
+    scale: flags.Scale = None,
     station_column: Annotated[str | None, typer.Option(help="The column of stations.")] = None,
     time_zone: flags.TimeZone = None,
     clock_offset_s: flags.ClockOffset = None,

@@ -1,6 +1,7 @@
 """What every reader of users' files shares: its options, its notes, and how it asks for a setting."""
 
-from collections.abc import Mapping
+import json
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date as Date
 from typing import Annotated, Any, ClassVar, Literal
@@ -45,8 +46,32 @@ class TableOptions(Options):
     def cure(self, key: str, example: str = "") -> str:
         """Return the sentence that tells the user where to set `key`."""
         setting = f"{key} = {example}" if example else key
-        flag = f", or give --{key.replace('_', '-')} to {self.command}" if self.command else ""
+        spelled = key.replace("_", "-").replace("-columns", "-column")  # a flag is given once for each
+        flag = f", or give --{spelled} to {self.command}" if self.command else ""
         return f"Set {setting} under [{self.section}] in campaign.toml{flag}."
+
+
+def _as_mapping(typed: Any) -> Any:
+    """A flag gives NAME=VALUE, and a bare value stands under the name ''."""
+    if isinstance(typed, dict):
+        return typed
+    entries = typed if isinstance(typed, list | tuple) else [typed]
+    return dict(entry.rpartition("=")[::2] if isinstance(entry, str) else ("", entry) for entry in entries)
+
+
+Factor = Annotated[float, Field(gt=0)]
+ByName = BeforeValidator(_as_mapping)
+
+
+class MeasuredOptions(TableOptions):
+    """`scale` multiplies the columns that it names. A bare number is for the table's main quantity."""
+
+    scale: Annotated[dict[str, Factor], ByName] = {}
+
+
+class LocatedOptions(MeasuredOptions):
+    latitude_column: str | None = None
+    longitude_column: str | None = None
 
 
 @dataclass
@@ -60,8 +85,15 @@ class Notes:
         if text not in self.warnings:
             self.warnings.append(text)
 
+    def not_used(self, name: str, options: Options, settings: Iterable[str]) -> None:
+        """Warn of each of these settings that is given, since this file's format has no use for it."""
+        for setting in settings:
+            if getattr(options, setting, None) not in (None, (), {}):
+                self.warn(f"{name}: {setting} was not used, as it doesn't apply to {self.read_as['format']}.")
+
     def attach(self, frame: pd.DataFrame) -> pd.DataFrame:
-        frame.attrs = {"read_as": self.read_as, "warnings": self.warnings}
+        read_as = dict(sorted(self.read_as.items(), key=lambda fact: fact[0] != "format"))
+        frame.attrs = {"read_as": read_as, "warnings": self.warnings}
         return frame
 
 
@@ -81,6 +113,11 @@ def quoted(text: Any, limit: int = 60) -> str:
         for letter in str(text)[: limit + 1]
     )
     return f'"{shown[:limit]}..."' if len(shown) > limit else f'"{shown}"'
+
+
+def toml_string(text: str) -> str:
+    """Return a name as it must be typed in campaign.toml."""
+    return json.dumps(text[:200], ensure_ascii=not text.isprintable())
 
 
 def listed(names: Any, limit: int = 30) -> str:

@@ -15,6 +15,7 @@ _SAMPLE_BYTES = 2**20
 _HIGH_RUN = re.compile(rb"[\x80-\xff]+")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_PADDING = re.compile(r"(?<!\0)\0++(?=[,;\t\r\n])")  # some loggers fill each field up with NULs
 UNKNOWN_ENCODING = "an unknown code page"
 
 
@@ -28,6 +29,8 @@ def decode_with_encoding(raw: bytes, name: str) -> tuple[str, str]:
     text, encoding = _decode(raw)
     # A logger that loses power leaves a run of NULs, and DOS ends a file with Ctrl-Z.
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
+    if "\0" in text:
+        text = _PADDING.sub("", text)
     sample = text[:4096]
     if len(re.findall("[\x01-\x08\x0e-\x1f]|\0+", sample)) > max(2, len(sample) // 20):
         raise SofError(f"{name} is not a text file. Check that it is the right file, or export it as CSV.")

@@ -1,5 +1,6 @@
 """A table of columns read with what the library knows of gases, and checked against the GPS log's times."""
 
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -26,7 +27,7 @@ def read_column_table(
     `track` gives the GPS log, and is called only to suggest a missing time zone.
     """
     with suggesting_zone(track):
-        frame = read_columns(path, options, molar_mass_g_mol=_molar_mass_g_mol)
+        frame = read_columns(path, options, molar_mass_g_mol=_molar_mass_g_mol, labels=species)
     held = species_in(frame)
     spellings: dict[str, str] = {}
     for wanted in species:
@@ -38,7 +39,7 @@ def read_column_table(
                 f"{path.name} has no column of {quoted(wanted)}.{did_you_mean(wanted, held)} It has {listed(held)}. "
                 "Correct species in campaign.toml."
             )
-        spellings |= {f"{matches[0]}{end}": f"{wanted}{end}" for end in ("_mg_m2", "_err_mg_m2")}
+        spellings |= {name: wanted + name[len(matches[0]) :] for name in fields_of(frame, matches[0])}
     return frame.rename(columns=spellings)
 
 
@@ -78,8 +79,17 @@ def with_positions(
 
 
 def species_in(frame: pd.DataFrame) -> list[str]:
-    names = (name for name in frame.columns if name.endswith("_mg_m2") and not name.endswith("_err_mg_m2"))
-    return [name.removesuffix("_mg_m2") for name in names]
+    return [
+        name.removesuffix("_mg_m2")
+        for name in frame.columns
+        if name.endswith("_mg_m2") and "_err_" not in name
+    ]
+
+
+def fields_of(frame: pd.DataFrame, species: str) -> list[str]:
+    """Return the names of a species' column, its errors and its quality."""
+    own = re.compile(rf"{re.escape(species)}_(?:(?:err_(?:.+_)?)?mg_m2|quality|ground_mg_m3)")
+    return [name for name in frame.columns if own.fullmatch(name)]
 
 
 def _identity(species: str) -> str:

@@ -31,5 +31,6 @@ def gps_from_bytes(raw: bytes, name: str, options: GpsOptions | None = None) -> 
         fixes = read_nmea_log(log, name, options, notes)
     else:
         table = parse_table(raw, name, options, expect=("latitude", "longitude", "lat", "lon"))
-        fixes, notes = read_gps_table(table), table.notes
+        return track_frame(read_gps_table(table), name, table.notes)
+    notes.not_used(name, options, ("time_column", "latitude_column", "longitude_column", "scale"))
     return track_frame(fixes, name, notes)

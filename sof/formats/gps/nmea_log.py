@@ -14,6 +14,7 @@ from sof.formats.nmea.fixes import FIX_KINDS, LONGEST_CARRY_S, Fix, FixAssembler
 from sof.formats.nmea.sentences import log_sentences
 from sof.formats.reading import Notes
 from sof.formats.time.stamps import DAY_S, day_seconds, parse_stamps
+from sof.formats.time.zones import offset_seconds
 
 _YEAR_2000_S = 946684800.0
 _SAME_SURVEY_S = 366 * DAY_S
@@ -37,6 +38,11 @@ def dated_epochs(raw: bytes, name: str, options: GpsOptions, notes: Notes) -> tu
     rows = np.array(list(map(operator.attrgetter("time_of_day_s", *FIELDS), fixes)))
     if not fixes:
         return positions, rows
+    notes.read_as["time zone"] = "UTC, by the format"
+    if options.time_zone and offset_seconds(options.time_zone) != 0:
+        notes.not_used(name, options, ["time_zone"])
+    if options.clock_offset_s:
+        notes.read_as["clock offset"] = f"{options.clock_offset_s:+g} s added"
     logged_s = _logger_time_s(raw, positions[0])
     if all(fix.time_s is None for fix in fixes):
         fixes[0].time_s = _first_time_s(fixes[0], logged_s, name, options, notes)

@@ -1,9 +1,9 @@
 from typing import ClassVar
 
-from sof.formats.reading import TableOptions
+from sof.formats.reading import LocatedOptions
 
 
-class GpsOptions(TableOptions):
+class GpsOptions(LocatedOptions):
     """`date` gives the first day of a log that has none, or that of a receiver 1024 weeks behind."""
 
     section: ClassVar[str] = "gps"

@@ -6,6 +6,7 @@ import pandas as pd
 from sof.arrays import FloatArray
 from sof.errors import SofError
 from sof.flux.times import span_text, utc_times
+from sof.formats.plausibility import check_dates, check_track
 from sof.formats.reading import Notes
 from sof.formats.time.stamps import DAY_S
 
@@ -24,6 +25,8 @@ def track_frame(fixes: FloatArray, name: str, notes: Notes) -> pd.DataFrame:
     frame = pd.DataFrame({"time": utc_times(fixes[:, 0]), **dict(zip(FIELDS, fixes[:, 1:].T, strict=True))})
     span = span_text(fixes[0, 0], fixes[-1, 0])
     notes.read_as["fixes"] = f"{len(frame):,}, from {span}"
+    check_dates(fixes[:, 0], name, notes)
+    check_track(fixes[:, 0], fixes[:, 1:3], name, notes)
     return notes.attach(frame)
 
 

@@ -24,8 +24,9 @@ def plain(cell: str) -> str:
     """Return a cell without full-width digits, typographic minus signs or no-break spaces."""
     if cell.isascii():
         return cell
-    kept = cell.replace("º", "°").replace("−", "-").replace("’", "'").replace("″", '"').replace("′", "'")
-    return unicodedata.normalize("NFKC", kept).strip()
+    cell = re.sub("(?<=10)(?=[⁻⁰¹²³⁴⁵⁶⁷⁸⁹])", "^", cell)
+    kept = cell.replace("º", "°").replace("’", "'").replace("″", '"').replace("′", "'")
+    return unicodedata.normalize("NFKC", kept).replace("−", "-").strip()
 
 
 @functools.lru_cache(maxsize=8192)

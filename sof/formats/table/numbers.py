@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:{re.escape(mark)}\d{{3}})+") for mark in ".,"}
-_DECIMAL = re.compile(r"[+-]?[\d.,']*([.,])\d+(?:[eE][+-]?\d+)?")
+_DECIMAL = re.compile(r"[+-]?(?:[\d.,']*|\d{1,3}(?: \d{3})+)([.,])\d+(?:[eE][+-]?\d+)?")
 _DATE_LIKE = re.compile(r"\d+\.\d+\.\d+")
 OTHER_MARK = {".": ",", ",": "."}
 

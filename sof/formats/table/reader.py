@@ -6,17 +6,20 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from sof.errors import SofError
+from sof.formats.layouts import layout_of
 from sof.formats.limits import read_limited
 from sof.formats.reading import TableOptions, listed, quoted
 from sof.formats.table.cells import is_datum, is_file_name, key
-from sof.formats.table.layout import (
-    SAMPLE_ROWS,
+from sof.formats.table.header import (
+    MAX_TITLE_LINES,
     SEPARATOR_NAMES,
     Header,
     NumberedRow,
     find_header,
+    header_sample,
     is_comment,
     likely_separators,
+    line_shape,
     numbered_lines,
     split_lines,
 )
@@ -40,15 +43,46 @@ def parse_table(
 ) -> Table:
     options = options or TableOptions()
     if is_workbook(raw):
-        return _from_workbook(raw, name, options, expect)
+        return _in_its_layout(_from_workbook(raw, name, options, expect))
     text, encoding = decode_with_encoding(raw, name)
     table = _from_text(text, name, options, expect)
     table.notes.read_as |= {"format": f"table with {SEPARATOR_NAMES[table.separator]}", "encoding": encoding}
+    return _in_its_layout(table)
+
+
+def _in_its_layout(table: Table) -> Table:
+    """Give the columns of a known layout their meanings, and void what its quality marks condemn."""
+    names = [name[:300] for name in table.names]
+    layout = table.layout = layout_of(names, "\n".join(" ".join(cells) for cells in table.title_rows))
+    if not layout.name:
+        return table
+    table.notes.read_as["format"] = f"{layout.name} ({table.notes.read_as['format']})"
+    if layout.note:
+        table.notes.read_as["note"] = layout.note
+    meanings = enumerate(map(layout.meaning, names))
+    table.meanings = {column: meaning for column, meaning in meanings if meaning is not None}
+    usual = layout.model_dump(include={"time_format", "day_first"}, exclude_none=True)
+    table.options = table.options.model_copy(
+        update=usual | table.options.model_dump(include=set(usual), exclude_none=True)
+    )
+    for screen in layout.screens:
+        marks, costs = table.find(screen.column), table.find(screen.costs or screen.column)
+        if marks is None or costs is None:
+            continue
+        passed = [screen.passes(cell) for cell in table.text(marks)]
+        if not all(passed):
+            lost = f"values of {quoted(screen.costs)}" if screen.costs else "rows"
+            table.notes.read_as[f"marked under {screen.column}"] = f"{passed.count(False):,} {lost} left out"
+        if screen.costs:
+            for cells in itertools.compress(table.rows, (not good for good in passed)):
+                cells[costs] = ""
+        else:
+            table.keep(passed)
     return table
 
 
 def _from_text(text: str, name: str, options: TableOptions, expect: Sequence[str]) -> Table:
-    sample = list(itertools.islice(numbered_lines(text, name), SAMPLE_ROWS))
+    sample = header_sample(list(itertools.islice(numbered_lines(text, name), MAX_TITLE_LINES)), line_shape)
     if not sample:
         raise SofError(f"{name} is empty. Export it again.")
     declared = re.fullmatch(r'"?sep=([\t;|,])"?[;,]*', sample[0][1].strip(" "), re.IGNORECASE)
@@ -73,7 +107,7 @@ def _is_cut_off(text: str, rows: list[NumberedRow]) -> bool:
 def _from_workbook(raw: bytes, name: str, options: TableOptions, expect: Sequence[str]) -> Table:
     tables = {}
     for title, rows in read_sheets(raw, name, options.sheet).items():
-        if header := find_header(rows, expect, name):
+        if header := find_header(header_sample(rows, lambda row: len(row[1])), expect, name):
             tables[title] = _assemble(rows, header, name, "", options)
         elif len(rows) > 1 and not any(any(cells[1:]) for _, cells in rows):  # a CSV opened into one column
             try:
@@ -102,7 +136,8 @@ def _mentions(table: Table, expect: Sequence[str]) -> bool:
 def _no_table(name: str, first_line: str) -> SofError:
     begins = f" It begins {quoted(first_line)}." if first_line else ""
     return SofError(
-        f"{name} holds no row of column names with rows of data below it.{begins} "
+        f"{name} holds no row of column names with rows of data below it, in its first "
+        f"{MAX_TITLE_LINES:,} lines.{begins} "
         "Check that it is the right file and is complete, and name the columns in its first row."
     )
 
@@ -119,6 +154,8 @@ def _assemble(
     body = rows[header.end :]
     if separator == " " and len(names) == len(body[0][1]) + 1 and key(names[1]).startswith("time"):
         names = [" ".join(names[:2]), *names[2:]]
+    if key(names[0]) == "gpst" and len(names) == len(body[0][1]) - 1:  # the week and its seconds share a name
+        body = [(number, [" ".join(cells[:2]), *cells[2:]]) for number, cells in body]
     width = len(names)
     _check_size(width * len(body), name)
     while len(body) > 1 and sum(map(bool, body[-1][1])) == 1 and _is_footnote(body[-1][1]):

@@ -3,21 +3,32 @@
 import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from sof.arrays import FloatArray
 from sof.errors import SofError, did_you_mean
+from sof.formats.layouts import Layout
 from sof.formats.reading import Notes, TableOptions, listed, quoted
-from sof.formats.table.cells import NUMBER_AND_UNIT, is_missing, key, plain
-from sof.formats.table.layout import (
-    SAMPLE_ROWS,
-)
+from sof.formats.table.cells import NUMBER_AND_UNIT, is_missing, key, plain, words
+from sof.formats.table.header import SAMPLE_ROWS
 from sof.formats.table.numbers import could_be_thousands, decimal_marks, to_number
 
 RAGGED = "the row is cut off, or has another number of cells than the header"
+_LONGEST_HEADING, _LONGEST_TITLE = 300, 4000
 _ACCOUNTANTS_NEGATIVE = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")
+
+
+@lru_cache(maxsize=256)
+def _ends_in_unit(heading: str, typed: str) -> bool:
+    """A single letter, such as the W of "95.1W" under "E/W", is a unit only if it stands alone in the heading."""
+    if not key(typed):
+        return typed in plain(heading)
+    if len(key(typed)) == 1 and re.search(r"/\s*\w\W*$", heading):
+        return False
+    own = words(heading)
+    return any("".join(own[start:]) == key(typed) for start in range(len(own)))
 
 
 @dataclass(eq=False)
@@ -25,7 +36,8 @@ class Table:
     """Cells as text under their column names. Columns are addressed by position, as names may repeat.
 
     `title_rows` stand above the names and `unit_rows` below them. `ragged` rows have another number of
-    cells than there are names, so their cells may have slipped.
+    cells than there are names, so their cells may have slipped. `meanings` holds the plain heading that a
+    known `layout` gives a column, or '' for one that is taken only if the user names it.
     """
 
     name: str
@@ -38,6 +50,21 @@ class Table:
     separator: str = ""
     options: TableOptions = field(default_factory=TableOptions)
     notes: Notes = field(default_factory=Notes)
+    layout: Layout = field(default_factory=Layout)
+    meanings: dict[int, str] = field(default_factory=dict)
+    scales_used: set[str] = field(default_factory=set)
+
+    @cached_property
+    def titles(self) -> list[str]:
+        """The title rows as lines."""
+        joiner = {",": ", ", " ": " "}.get(self.separator, "\t")
+        lines = (joiner.join(filter(None, cells))[:_LONGEST_TITLE] for cells in self.title_rows)
+        return [re.sub(r"(?<=[+-]\d), (?=\d)", ",", line) for line in lines]  # UTC+5,5
+
+    @property
+    def offered(self) -> list[int]:
+        """The columns that a reader may choose among."""
+        return [column for column in range(len(self.names)) if self.meanings.get(column) != ""]
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -65,6 +92,8 @@ class Table:
         return None
 
     def require(self, *aliases: str) -> int:
+        if self.names.count(aliases[0]) == 1:
+            return self.names.index(aliases[0])
         if (column := self.find(*aliases)) is None:
             raise SofError(
                 f"{self.name} has no column {quoted(aliases[0])}.{did_you_mean(aliases[0], self.names)} "
@@ -78,7 +107,36 @@ class Table:
         return cells[column] if column < len(cells) else ""
 
     def heading(self, column: int) -> str:
-        return f"{self.names[column]} {self.below_name(column)}".strip()
+        """Return the name with its unit, or what the layout says that it means."""
+        whole = self.meanings.get(column) or f"{self.names[column]} {self.below_name(column)}".strip()
+        return whole if len(whole) <= _LONGEST_HEADING else f"{whole[:_LONGEST_HEADING]} (abridged)"
+
+    def factor(self, column: int, stated: float | None = None, *, main: bool = False) -> float:
+        """Return what a column's numbers are multiplied by: the setting `scale`, or what the file has `stated`.
+
+        A scale that names no column is for those that hold the table's `main` quantity.
+        """
+        scales: dict[str, float] = getattr(self.options, "scale", {})
+        named = [name for name in scales if name and self.require(name) == column] or [""] * (
+            main and "" in scales
+        )
+        self.scales_used.update(named)
+        if named and stated and not np.isclose(scales[named[0]], stated, atol=0):
+            raise SofError(
+                f"{self.name} gives {quoted(self.names[column])} the factor {stated:g}, but scale is "
+                f"{scales[named[0]]:g}. Remove scale."
+            )
+        factor = scales[named[0]] if named else stated or 1.0
+        if factor != 1:
+            origin = "as set" if named else "by the file or its format"
+            self.notes.read_as[f"scale of {self.names[column]}"] = f"multiplied by {factor:g}, {origin}"
+        return factor
+
+    def refuse_unused_scales(self) -> None:
+        if unused := set(getattr(self.options, "scale", {})) - self.scales_used:
+            raise SofError(
+                f"{self.name}: scale names {listed(unused)}, which is not read. Remove it from scale."
+            )
 
     def text(self, column: int) -> list[str]:
         return [cells[column] for cells in self.rows]
@@ -149,17 +207,16 @@ class Table:
     def _without_unit(self, cell: str, column: int, unit: str) -> str:
         if negative := _ACCOUNTANTS_NEGATIVE.fullmatch(cell):
             return f"-{negative[1] or negative[2]}"
-        if (match := NUMBER_AND_UNIT.fullmatch(cell)) and match[2]:
-            typed = key(match[2])
-            if typed == key(unit) or (typed and key(self.heading(column)).endswith(typed)):
-                return match[1]
-        return cell
+        if not (match := NUMBER_AND_UNIT.fullmatch(cell)) or not (typed := match[2]):
+            return cell
+        expected = (key(typed) or typed) == (key(unit) or unit)
+        return match[1] if expected or _ends_in_unit(self.heading(column), typed) else cell
 
     @cached_property
     def _table_marks(self) -> set[str]:
         if self.options.decimal and self.separator:
             return {self.options.decimal}
-        return decimal_marks(cell for cells in self.rows[:SAMPLE_ROWS] for cell in cells[:60])
+        return decimal_marks(cell for cells in self.rows[:SAMPLE_ROWS] for cell in map(plain, cells[:60]))
 
     def _decimal_mark(self, cells: list[str], column: int) -> str:
         if self.options.decimal and self.separator:
@@ -173,7 +230,7 @@ class Table:
         seen = {mark for mark in ".," for row in doubtful if mark in cells[row]}
         if not own and len(seen) == 1:
             usual = {","} if self.separator == ";" and seen == {","} else {"."}
-            if seen <= (self._table_marks or usual):
+            if seen == (self._table_marks or usual):
                 return seen.pop()
             if self._table_marks == {"."} and self.separator == ",":
                 return "."

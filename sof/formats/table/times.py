@@ -1,4 +1,4 @@
-"""Finding a table's times: one column, a date and a time, or year, month and day apart."""
+"""Reading a table's times: their cells, their zone, and which moment of an interval they mark."""
 
 import re
 from collections.abc import Sequence
@@ -8,28 +8,25 @@ import numpy as np
 from sof.arrays import FloatArray
 from sof.errors import SofError
 from sof.formats.reading import Stamp, listed, quoted
-from sof.formats.table.cells import is_missing, key, words
-from sof.formats.table.reader import Table
-from sof.formats.time.clock_readings import lacks_seconds, texts_to_utc_s
-from sof.formats.time.stamps import DAY_S, parse_stamps
-from sof.formats.time.zones import ABBREVIATION_HOURS, clock_text, stated_zone
+from sof.formats.table.cells import is_missing
+from sof.formats.table.table import Table
+from sof.formats.table.time_columns import (
+    STANDARD_TIME_WORDS,
+    WHOLE_DAY,
+    count_format,
+    kind_of,
+    stamp_of,
+    strptime_format,
+    time_columns,
+    time_wording,
+)
+from sof.formats.table.titles import title_stamp, title_zone
+from sof.formats.time.clock_readings import ZoneNeeded, lacks_seconds, texts_to_utc_s
+from sof.formats.time.counts import counts_as_text
+from sof.formats.time.stamps import parse_stamps
+from sof.formats.time.zones import clock_text, standard_zone, zone_in
 
-_TIME_NAME = re.compile(
-    r"time|date|zeit|datum|fecha|heure|^hora|^data$|^valid|^utc$|^gmt$|^tid$|^epoch|^unix|^ts?$|^mjd$|^jd$"
-    r"|^start|^begin|^end$|^endutc|^stop|时间|日期|время|дата"
-)
-_OTHER_TIMES = frozenset(
-    {"peak", "gust", "max", "min", "tmx", "tmn", "elapsed", "zone", "integration", "exposure"}
-)
-_PARTS = (
-    ("year", "yyyy", "yr", "yy", "jahr", "年"), ("month", "mo", "mon", "monat", "月"), ("day", "dy", "tag", "日"),
-    ("hour", "hh", "hr", "stunde", "时"), ("minute", "min", "mi", "mn", "分"), ("second", "sec", "ss", "秒"),
-)  # fmt: skip
-_ABOUT_THE_ZONE = re.compile(
-    r"zone|\btimes\b|time ?stamps|time sync|\btime (?:is|in)\b|\btz\b|时区", re.IGNORECASE
-)
-_WHOLE_DAY = re.compile(r"\d{5}|[\d-]{10}T00:00:00")  # how a spreadsheet keeps a date
-_DAYS_AT_1970 = {"mjd": 40587.0, "jd": 2440587.5, "juliandate": 2440587.5}
+_YYMMDDHHMM = re.compile(r"\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(?:[01]\d|2[0-3])[0-5]\d")
 
 
 def table_times(
@@ -39,13 +36,21 @@ def table_times(
 
     `zone` is the one that the file's format prescribes.
     """
-    time_s, problems = try_table_times(table, time_columns(table) if columns is None else columns, zone)
+    columns = time_columns(table) if columns is None else columns
+    time_s, problems = try_table_times(table, columns, zone)
     if len(problems) == len(table):
-        example = quoted("%d %b %Y %H%M")
-        cure = table.cure("time_format", example, "Write times as 2026-04-03T10:00:00Z.")
-        raise SofError(f"{table.place(0)}: {problems[0]}. {cure}")
+        raise unreadable_times(table, columns, problems[0])
     table.report(problems, forgiving=forgiving)
     return time_s
+
+
+def unreadable_times(table: Table, columns: Sequence[int], problem: str) -> SofError:
+    counts = table.try_numbers(columns[-1])[0] if len(columns) < 3 else np.array([np.nan])
+    hours = bool(((counts >= 0) & (counts < 48)).all() and (counts % 1).any())
+    example = quoted("decimal hours" if hours else "%d %b %Y %H%M")
+    cure = table.cure("time_format", example, "Write times as 2026-04-03T10:00:00Z.")
+    names = listed(table.names[column] for column in columns)
+    return SofError(f"{table.place(0)}: under {names}, {problem}. {cure}")
 
 
 def try_table_times(
@@ -53,11 +58,22 @@ def try_table_times(
 ) -> tuple[FloatArray, dict[int, str]]:
     """Return each row's POSIX time, and what is wrong with each row that has none."""
     texts = _texts(table, columns)
-    table.notes.read_as["time"] = f"column {listed(table.names[column] for column in columns)}"
-    if (days_at_1970 := _DAYS_AT_1970.get(key(table.names[columns[0]]))) is not None:
-        texts = [f"{(days - days_at_1970) * DAY_S:.3f}" for days in table.numbers(columns[0])]
-    _refuse_elapsed_seconds(table, texts)
-    time_s = texts_to_utc_s(texts, table.place, table.options, table.notes, _zone(table, columns) or zone)
+    counted = count_format(table, columns[-1]) if texts != table.text(columns[-1]) else None
+    names = listed(table.names[column] for column in columns)
+    table.notes.read_as["time"] = f"column {names}" + (f", as {counted}" if counted else "")
+    _refuse_doubtful_counts(table, texts, columns[-1])
+    options = table.options.model_copy(update={"time_format": strptime_format(table)})
+    if options.time_zone and any(time_wording(table, one).known & STANDARD_TIME_WORDS for one in columns):
+        options = options.model_copy(
+            update={"time_zone": standard_zone(options.time_zone, _some_time_s(texts))}
+        )
+        table.notes.read_as["daylight saving"] = "none, as the heading says standard time"
+    try:
+        time_s = texts_to_utc_s(texts, table.place, options, table.notes, _zone(table, columns) or zone)
+    except ZoneNeeded as needed:
+        if not table.layout.note:
+            raise
+        raise ZoneNeeded(f"{needed.cause} Note that {table.layout.note}.", needed.local_s, options) from None
     problems = {
         int(row): f"{quoted(texts[row])} is not a whole date and time"
         if texts[row]
@@ -67,13 +83,15 @@ def try_table_times(
     return time_s, problems
 
 
-def _refuse_elapsed_seconds(table: Table, texts: list[str]) -> None:
-    """Seconds since midnight look like a spreadsheet's count of days, but advance far faster."""
-    counts = [float(text) for text in texts[:20] if re.fullmatch(r"[0-9]{5}(?:\.[0-9]+)?", text)]
-    if len(counts) > 1 and not table.options.time_format and np.median(np.diff(counts)) >= 0.09:
-        raise SofError(
-            f"{table.place(0)}: {quoted(texts[0])} looks like elapsed seconds. Export dates and times."
+def table_stamp(table: Table, column: int, given: Stamp | None) -> Stamp | None:
+    """Return which moment the times mark: as `given`, else as the heading, a title or the layout says."""
+    stated = stamp_of(table, column) or (None if given else title_stamp(table)) or table.layout.stamp
+    if given and stated and given != stated:
+        table.notes.warn(
+            f"{table.name} says that its times mark the {stated} of an interval. They were taken as the {given}, "
+            "as stamp is set."
         )
+    return given or stated
 
 
 def refuse_lost_seconds(table: Table, time_s: FloatArray) -> None:
@@ -85,101 +103,38 @@ def refuse_lost_seconds(table: Table, time_s: FloatArray) -> None:
         )
 
 
-def stamp_of(table: Table, column: int) -> Stamp | None:
-    """Return which moment of its interval a time column says that it marks."""
-    named = set(words(table.names[column])) | set(re.findall("start|stop|end$", key(table.names[column])))
-    if named & {"start", "begin", "beginning", "starting", "开始时间"}:
-        return "start"
-    if named & {"end", "stop", "ending", "结束时间"}:
-        return "end"
-    return "middle" if named & {"mid", "middle", "centre", "center", "midpoint"} else None
+def _refuse_doubtful_counts(table: Table, texts: list[str], column: int) -> None:
+    if table.options.time_format:
+        return
+    # Seconds since midnight look like a spreadsheet's count of days, but advance far faster.
+    counts = [float(text) for text in texts[:20] if re.fullmatch(r"[0-9]{5}(?:\.[0-9]+)?", text)]
+    if len(counts) > 1 and np.median(np.diff(counts)) >= 0.09:
+        cure = table.cure("time_format", quoted("seconds of day"), "Export dates and times.")
+        raise SofError(f"{table.place(0)}: {quoted(texts[0])} looks like elapsed seconds. {cure}")
+    filled = [text for text in texts if not is_missing(text)]
+    if filled and all(map(_YYMMDDHHMM.fullmatch, filled)) and not filled[0].startswith(("19", "20")):
+        cure = table.cure("time_format", '"%y%m%d%H%M" or "posix"', "Write times as 2026-04-03T10:00:00Z.")
+        raise SofError(
+            f"{table.place(0)}: {quoted(filled[0])} could be a date and time, or POSIX seconds. {cure}"
+        )
+    if filled and "gpst" in time_wording(table, column).known and re.fullmatch(r"[\d.]+", filled[0]):
+        raise SofError(f"{table.place(0)}: {quoted(filled[0])} counts GPS time. Export dates and times.")
 
 
-def time_columns(table: Table, stamp: Stamp | None = None) -> list[int]:
-    """Return the columns that together give the time. With `stamp`, only such a column, or none."""
-    if table.options.time_column and not stamp:
-        chosen = [table.require(table.options.time_column)]
-    else:
-        chosen = [column for column in _named_as_time(table) if not stamp or stamp_of(table, column) == stamp]
-    kinds = {column: _kind(table, column) for column in chosen}
-    full = [column for column in chosen if kinds[column] == "full"]
-    clocks = [column for column in chosen if kinds[column] == "clock"]
-    dates = [column for column in _named_as_time(table) if _kind(table, column) == "date"]
-    if clocks and dates:
-        clock = _best(table, clocks)
-        if not full or _is_zoned(table, clock) > _is_zoned(table, _best(table, full)):
-            return [min(dates, key=lambda column: abs(column - clock + 0.5)), clock]
-    if full:
-        return [_best(table, full)]
-    if stamp:
-        return clocks[:1]
-    pair = [column for name in ("date", "time") if (column := table.find(name)) is not None]
-    if table.options.time_format and len(pair) == 2:
-        return pair
-    if [key(name)[:2] for name in table.names[:5]] == ["yy", "mm", "dd", "hh", "mm"]:
-        return [0, 1, 2, 3, 4]
-    parts = [table.find(*aliases) for aliases in _PARTS]
-    if None not in parts[:4]:
-        return [column for column in parts if column is not None]
-    if dates and (hour := table.find(*_PARTS[3])) is not None:
-        return [dates[0], *(column for column in (hour, *parts[4:]) if column is not None)]
-    unnamed = [column for column in range(len(table.names)) if _kind(table, column, named=False) == "full"]
-    if found := clocks or unnamed or chosen:
-        return found[:1]
-    cure = table.cure("time_column", quoted("its name"), 'Name it "time".')
-    raise SofError(f"{table.name} has no column of times among {listed(filter(None, table.names))}. {cure}")
-
-
-def _named_as_time(table: Table) -> list[int]:
-    return [
-        column
-        for column, name in enumerate(table.names)
-        if _TIME_NAME.search(key(name)) and _OTHER_TIMES.isdisjoint(words(name))
-    ]
-
-
-def _first_cells(table: Table, column: int) -> list[str]:
-    return [cells[column] for cells in table.rows[:20] if not is_missing(cells[column])][:5]
-
-
-def _kind(table: Table, column: int, *, named: bool = True) -> str:
-    """Return "full" for dates with times, "date", "clock" for times of day, or ''."""
-    cells = _first_cells(table, column)
-    if not named:
-        cells = [cell for cell in cells if ":" in cell]
-    if key(table.names[column]) in _DAYS_AT_1970:
-        return "full"
-    stamps = parse_stamps(cells, table.options.time_format)
-    if np.isfinite(np.fmax(stamps.day_first_s, stamps.month_first_s)).any():
-        if not stamps.dated:
-            return "clock"
-        return "date" if len(cells) > 1 and all(map(_WHOLE_DAY.fullmatch, cells)) else "full"
-    as_dates = parse_stamps([f"{cell} 00:00" for cell in cells])
-    return "date" if np.isfinite(np.fmax(as_dates.day_first_s, as_dates.month_first_s)).any() else ""
-
-
-def _is_zoned(table: Table, column: int) -> bool:
-    cells = _first_cells(table, column)
-    return bool(stated_zone(table.heading(column)) or np.isfinite(parse_stamps(cells).offset_s).any())
-
-
-def _best(table: Table, columns: list[int]) -> int:
-    """Prefer written-out times to counts of seconds, whose origin may be anything; then those with a zone."""
-
-    def merit(column: int) -> tuple[bool, bool, bool]:
-        written = any(":" in cell for cell in _first_cells(table, column))
-        return written, _is_zoned(table, column), stamp_of(table, column) != "end"
-
-    return max(columns, key=merit)
+def _some_time_s(texts: list[str]) -> float:
+    stamps = parse_stamps(texts[:20])
+    return float(np.nanmax(np.fmax(stamps.day_first_s, stamps.month_first_s), initial=1e9))
 
 
 def _texts(table: Table, columns: Sequence[int]) -> list[str]:
     parts = [table.text(column) for column in columns]
+    if len(parts) in (1, 2, 4):
+        parts[-1] = counts_as_text(parts[-1], count_format(table, columns[-1]))
     if len(parts) == 1:
         return parts[0]
-    if len(parts) == 2 and table.options.time_format and not _kind(table, columns[0]):
+    if len(parts) == 2 and strptime_format(table) and kind_of(table, columns[1]) != "clock":
         return [" ".join(cells) for cells in zip(*parts, strict=True)]
-    if _kind(table, columns[0]) in ("date", "full"):
+    if len(parts) < 4 or kind_of(table, columns[0]) in ("date", "full"):
         days, clock_parts = [_day_text(day) for day in parts[0]], parts[1:]
     else:
         years = [year if len(year) != 2 else f"20{year}" for year in parts[0]]
@@ -192,25 +147,21 @@ def _texts(table: Table, columns: Sequence[int]) -> list[str]:
 
 
 def _day_text(cell: str) -> str:
-    if _WHOLE_DAY.fullmatch(cell) and np.isfinite(midnight_s := parse_stamps([cell]).day_first_s[0]):
+    if WHOLE_DAY.fullmatch(cell) and np.isfinite(midnight_s := parse_stamps([cell]).day_first_s[0]):
         return clock_text(midnight_s)[:10]
     return cell
 
 
 def _zone(table: Table, columns: Sequence[int]) -> str | None:
-    """Return the zone in the columns' headings, or in a title row that speaks of the table's times."""
+    """Return the zone in the headings, in a column of its own, in a title about the times, or in the layout."""
     headings = " ".join(table.heading(column) for column in columns)
-    if zone := stated_zone(headings.replace("_", " ")) or stated_zone(" ".join(words(headings))):
+    if zone := zone_in(headings)[0]:
         return zone
-    if abbreviation := next(
-        (word for word in re.findall(r"[A-Z]{3,4}|北京时", headings) if word in ABBREVIATION_HOURS), None
-    ):
-        return abbreviation
-    if "local" in headings.casefold():
+    if any(time_wording(table, column).known & {"local", "lt", *STANDARD_TIME_WORDS} for column in columns):
         return None
-    joiner = "," if table.separator == "," else " "
-    titles = (joiner.join(cells) for cells in table.title_rows)
-    about = (title[match.start() :] for title in titles if (match := _ABOUT_THE_ZONE.search(title)))
-    return next(
-        filter(None, (stated_zone(text[:60]) for text in about if "local" not in text.casefold())), None
-    )
+    own = table.find("time_zone", "tz")
+    if own is not None and len(cells := set(table.text(own))) == 1:
+        zone, before, after = zone_in(cells.pop())
+        if zone and not f"{before}{after}".strip():
+            return zone
+    return title_zone(table) or table.layout.time_zone

@@ -33,7 +33,7 @@ _SPEED_SPELLINGS = {
 _LENGTH_SPELLINGS = {
     "km": r"km|kilomet(?:er|re)s?",
     "ft": r"ft|feet|foot",
-    "m": r"m|met(?:er|re)s?|magl|masl|米|м",
+    "m": r"m|met(?:er|re)s?|magl|masl|gpm|米|м",
 }
 
 
@@ -42,7 +42,6 @@ def _patterns(spellings: dict[str, str]) -> dict[str, re.Pattern[str]]:
 
 
 _SPEED_PATTERNS, _LENGTH_PATTERNS = _patterns(_SPEED_SPELLINGS), _patterns(_LENGTH_SPELLINGS)
-_SCALE = re.compile(r"(?<![\d.])(?:0[.,]1|1/10|tenths? of|x ?10(?![\d^])|\* ?10(?![\d^]))")
 
 
 def spaced(text: str) -> str:
@@ -63,14 +62,8 @@ def split_unit(text: str, patterns: Mapping[str, re.Pattern[str]]) -> tuple[str 
     return None, text
 
 
-def is_scaled(text: str) -> bool:
-    """Return whether a heading says that its values are in tenths."""
-    return bool(_SCALE.search(spaced(text)))
-
-
-def length_unit(text: str) -> str | None:
-    spelled = spaced(text)
-    return next((unit for unit, pattern in _LENGTH_PATTERNS.items() if pattern.search(spelled)), None)
+def split_length_unit(text: str) -> tuple[str | None, str]:
+    return split_unit(spaced(text), _LENGTH_PATTERNS)
 
 
 def speed_unit_name(typed: str) -> str:

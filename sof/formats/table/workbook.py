@@ -1,6 +1,7 @@
 """The sheets of an xlsx workbook as rows of text, so that the one table reader serves them too."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -10,7 +11,7 @@ from typing import Any
 from sof.errors import SofError, did_you_mean
 from sof.formats.limits import MAX_FILE_BYTES
 from sof.formats.reading import listed, quoted
-from sof.formats.table.layout import MAX_COLUMNS, NumberedRow
+from sof.formats.table.header import MAX_COLUMNS, NumberedRow
 
 MAX_SHEET_ROWS = 2**20  # Excel's own
 MAX_SHEET_CELLS = 20_000_000
@@ -33,6 +34,9 @@ def read_sheets(raw: bytes, name: str, sheet: str | None) -> dict[str, list[Numb
                     f"{name} unpacks to more than {MAX_FILE_BYTES // 2**20} MiB, which is the limit. "
                     "Save the sheet that you need on its own."
                 )
+            for member in archive.namelist():
+                if member.endswith(".xml"):
+                    _check_size(*_count_rows_and_cells(archive, member), name)
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True, keep_links=False)
             return {page.title: list(_rows(page, name)) for page in _chosen(book.worksheets, sheet, name)}
@@ -42,6 +46,39 @@ def read_sheets(raw: bytes, name: str, sheet: str | None) -> dict[str, list[Numb
         raise SofError(
             f"{name} is not a readable xlsx workbook ({quoted(error)}). Save it again, or as CSV."
         ) from None
+
+
+def _count_rows_and_cells(archive: zipfile.ZipFile, member: str) -> tuple[int, int]:
+    """Count tags in the bytes, which is a hundred times faster than parsing them. A shared string is a cell.
+
+    A tag that is split between two chunks is missed; `_rows` keeps the exact count.
+    """
+    rows = cells = last_row = 0
+    prefix: bytes | None = None
+    with archive.open(member) as stream:
+        while chunk := stream.read(2**22):
+            if prefix is None:
+                root = re.search(rb"<(\w+:)?(?:worksheet|sst)\b", chunk[:4096])
+                if not root:
+                    break
+                prefix = b"<" + (root[1] or b"")
+            rows += chunk.count(prefix + b"row") - chunk.count(prefix + b"rowB")
+            cells += sum(chunk.count(prefix + tag) for tag in (b"c ", b"c>", b"c/", b"si>"))
+            if numbered := re.match(
+                rb'row r="(\d{1,12})"', chunk[chunk.rfind(prefix + b"row ") + len(prefix) :][:24]
+            ):
+                last_row = int(numbered[1])
+            if max(rows, last_row) > MAX_SHEET_ROWS or cells > MAX_SHEET_CELLS:
+                break
+    return max(rows, last_row), cells
+
+
+def _check_size(rows: int, cells: int, name: str) -> None:
+    if rows > MAX_SHEET_ROWS or cells > MAX_SHEET_CELLS:
+        raise SofError(
+            f"{name} has a sheet of more than {MAX_SHEET_ROWS:,} rows or {MAX_SHEET_CELLS:,} cells, "
+            "which is the limit. Save it as CSV."
+        )
 
 
 def _chosen(pages: list[Any], sheet: str | None, name: str) -> list[Any]:
@@ -60,12 +97,10 @@ def _rows(page: Any, name: str) -> Iterator[NumberedRow]:
     cells = 0
     for number, values in enumerate(page.iter_rows(values_only=True), start=1):
         cells += len(values)
-        if number > MAX_SHEET_ROWS or cells > MAX_SHEET_CELLS:
-            raise SofError(
-                f"{name} has a sheet of more than {MAX_SHEET_ROWS:,} rows or {MAX_SHEET_CELLS:,} cells, "
-                "which is the limit. Save it as CSV."
-            )
+        _check_size(number, cells, name)
         texts = [_text(value) for value in values[: MAX_COLUMNS + 1]]
+        if len(texts) > MAX_COLUMNS and texts[-1]:
+            raise SofError(f"{name} has more than {MAX_COLUMNS} columns, which is the limit. Check the file.")
         if any(texts):
             yield number, texts
 

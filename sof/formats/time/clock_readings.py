@@ -13,7 +13,14 @@ from sof.errors import SofError
 from sof.flux.times import posix_s
 from sof.formats.reading import Notes, TableOptions, quoted
 from sof.formats.time.stamps import DAY_S, Stamps, day_seconds, parse_stamps
-from sof.formats.time.zones import local_to_utc_s, offset_seconds, parse_zone, zone_label
+from sof.formats.time.zones import (
+    GPS_TIME,
+    gps_time_to_utc_s,
+    local_to_utc_s,
+    offset_seconds,
+    parse_zone,
+    zone_label,
+)
 
 Place = Callable[[int], str]
 
@@ -34,10 +41,12 @@ def texts_to_utc_s(
     texts: Sequence[str], place: Place, options: TableOptions, notes: Notes, zone: str | None = None
 ) -> FloatArray:
     """Return POSIX seconds, NaN for a text that is no time. `zone` is what the file's header states."""
-    stamps = parse_stamps(texts, options.time_format)
+    stamps = parse_stamps(texts, options.time_format, dots_day_first=options.day_first is not False)
     local_s = _resolve_day_order(stamps, texts, place, options, notes)
     if not stamps.dated:
         local_s = _on_date(local_s, texts, place, options)
+    elif options.date and np.nanmin(np.abs(local_s - day_seconds(options.date)), initial=math.inf) > DAY_S:
+        notes.warn(f"{place(0)}: date was not used, as the times hold dates of their own.")
     return readings_to_utc_s(local_s, stamps.offset_s, place, options, notes, zone)
 
 
@@ -53,7 +62,8 @@ def readings_to_utc_s(
     utc_s = local_s - offset_s
     bare = np.isfinite(local_s) & np.isnan(offset_s)
     notes.read_as["time zone"] = "stated with each time"
-    chosen = zone or options.time_zone
+    _warn_of_own_offsets(local_s, offset_s, place, options, notes)
+    chosen = "UTC" if zone == GPS_TIME else zone or options.time_zone
     # Among times that all state their zone, a rare one that doesn't is damaged, and stays NaN.
     damaged = chosen is None and np.isfinite(utc_s).any() and bare.sum() <= max(1, len(bare) // 10)
     if bare.any() and not damaged:
@@ -73,11 +83,32 @@ def readings_to_utc_s(
                 f"{place(int(unsettled.argmax()))}: daylight saving in {chosen} skips or repeats this time. "
                 f"Give the fixed offset that the clock kept. {options.cure('time_zone', quoted('UTC+1'))}"
             )
-        stated = f"{zone_label(offset_seconds(zone) or 0)}, stated in the file" if zone else ""
-        notes.read_as["time zone"] = stated or f"{chosen}, as set"
+        if zone == GPS_TIME:
+            utc_s[bare] = gps_time_to_utc_s(utc_s[bare])
+        notes.read_as["time zone"] = _zone_text(zone) if zone else f"{chosen}, as set"
     if options.clock_offset_s:
         notes.read_as["clock offset"] = f"{options.clock_offset_s:+g} s added"
     return utc_s + options.clock_offset_s
+
+
+def _zone_text(stated: str) -> str:
+    if stated == GPS_TIME:
+        return "GPS time, less the leap seconds by which it is ahead of UTC"
+    offset_s = offset_seconds(stated)
+    return f"{stated if offset_s is None else zone_label(offset_s)}, by the file or its format"
+
+
+def _warn_of_own_offsets(
+    local_s: FloatArray, offset_s: FloatArray, place: Place, options: TableOptions, notes: Notes
+) -> None:
+    own = np.flatnonzero(np.isfinite(local_s + offset_s))[:1]
+    if options.time_zone and len(own):
+        asked_s = local_s[own] - local_to_utc_s(local_s[own], parse_zone(options.time_zone))
+        if not np.allclose(asked_s, offset_s[own], rtol=0, atol=1):
+            notes.warn(
+                f"{place(int(own[0]))}: time_zone = {quoted(options.time_zone)} was not used, as the time itself "
+                f"says {zone_label(offset_s[own[0]])}. If the clock was wrong, set clock_offset_s."
+            )
 
 
 def _resolve_day_order(

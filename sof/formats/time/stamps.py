@@ -11,9 +11,9 @@ import numpy as np
 
 from sof.arrays import FloatArray
 from sof.formats.table.cells import plain
+from sof.formats.time.counts import DAY_S
 from sof.formats.time.zones import offset_seconds
 
-DAY_S = 86400.0
 _EPOCH = datetime(1970, 1, 1)
 _LATEST_S = 4.1e9  # the year 2100
 _SPREADSHEET_DAY_OF_1970 = 25569
@@ -25,12 +25,19 @@ _MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, start=1) fo
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:?\d\d)?")
 _CLOCK = re.compile(
     r"(?P<before>上午|下午)?\s*(?<!\d)(?P<hour>\d{1,2})[:h时](?P<minute>\d\d?)"
-    r"(?:[:m分](?P<second>\d\d?(?:[.,]\d+)?)[s秒]?)?\s*(?P<half>[ap]\.?m\b\.?)?",
+    r"(?:[:m分](?P<second>\d\d?(?:[.,]\d+)?)[s秒]?)?\s*(?P<half>[ap]\.?m(?:\b\.?|(?=z|utc)))?",
     re.IGNORECASE,
 )
 _COMPACT = re.compile(
     r"(?<!\d)((?:19|20)\d\d)[-_./]?([01]\d)[-_./]?([0-3]\d)[T_ -]{0,2}"
     r"([0-2]\d)[-_.]?([0-5]\d)(?:[-_.]?([0-5]\d(?:\.\d+)?))?(?!\d)"
+)
+_DATE_AND_HOUR = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([01]\d|2[0-4])")
+# What may follow a time without giving its offset: the label of a zone that isn't unique, or "o'clock".
+_LOCAL_LABEL = re.compile(r"[A-Z]{1,4}T|(?i:local|h|hrs?|uhr)")
+_DAY_WORDS = re.compile(
+    r"(?:mon|tue|wed|thu|fri|sat|sun|die|mit|don|fre|sam|son|lun|mar|mer|jeu|ven|dim|mi[eé]|jue|vie|s[aá]b|dom)\w*"
+    r"|mo|di|mi|do|fr|sa|so|st|nd|rd|th|of|at|de|um|à|t|г|[年月日]|(?:星期|周)."
 )
 _DOTTED_CLOCK = re.compile(r"(?<=\s)(\d{1,2})\.(\d\d)\.(\d\d)$")
 
@@ -52,7 +59,12 @@ _Parsed = tuple[float, float, float, bool]
 _UNREADABLE: _Parsed = (math.nan, math.nan, math.nan, False)
 
 
-def parse_stamps(texts: Sequence[str], time_format: str | None = None) -> Stamps:
+def parse_stamps(
+    texts: Sequence[str], time_format: str | None = None, *, dots_day_first: bool = True
+) -> Stamps:
+    """`dots_day_first` is False only if the user says that the month comes first."""
+    if not time_format:
+        texts = _spelled_out(texts, dots_day_first)
     parsed = [_with_format(text, time_format) if time_format else _parse(text) for text in texts]
     for row in [row for row, reading in enumerate(parsed) if reading is _UNREADABLE]:
         # A spreadsheet may write midnight as the bare date. The rows around it show whether that is meant.
@@ -67,6 +79,21 @@ def parse_stamps(texts: Sequence[str], time_format: str | None = None) -> Stamps
     for seconds in (day_first_s, month_first_s):
         seconds[(has_date != dated) | ~((seconds >= 0) & (seconds < _LATEST_S))] = np.nan
     return Stamps(day_first_s, month_first_s, offset_s, dated)
+
+
+def _spelled_out(texts: Sequence[str], dots_day_first: bool) -> Sequence[str]:
+    if not dots_day_first:
+        return [re.sub(r"^(\d\d?)\.(\d\d?)\.(?=\d)", r"\1/\2/", text) for text in texts]
+    # 2018091500 is a date with its hour. As POSIX seconds, few rows in a run of them would be one too.
+    counts = [text for text in texts if len(text) == 10 and text.isdecimal()]
+    if sum(bool(_DATE_AND_HOUR.fullmatch(text)) for text in counts) > 0.9 * len(counts):
+        return [
+            (f"{text}00" if _DATE_AND_HOUR.fullmatch(text) else "")
+            if len(text) == 10 and text.isdecimal()
+            else text
+            for text in texts
+        ]
+    return texts
 
 
 def day_seconds(day: date) -> float:
@@ -110,10 +137,12 @@ def _parse(text: str) -> _Parsed:
     if not (clock := _CLOCK.search(text)):
         return _UNREADABLE
     before, after = text[: clock.start()], text[clock.end() :].strip(" ,()")
-    if year_after := re.fullmatch(r"([A-Za-z]*) ?(\d{4}|\d+[-/.]\d+[-/.]\d+)", after):
+    if year_after := re.fullmatch(
+        r"((?:UTC|GMT)?[+-][\d:]+(?= )|[A-Za-z]*) ?(\d{4}|\d+[-/.]\d+[-/.]\d+)", after
+    ):
         before, after = f"{before} {year_after[2]}", year_after[1]
     offset_s = offset_seconds(after) if after and not after[0].isdigit() else None
-    if offset_s is None and after and not re.fullmatch(r"[A-Za-z]{1,5}", after):
+    if offset_s is None and after and not _LOCAL_LABEL.fullmatch(after):
         return _UNREADABLE
     time_of_day_s = _time_of_day_s(clock)
     stated_s = math.nan if offset_s is None else offset_s
@@ -151,8 +180,13 @@ def _time_of_day_s(clock: re.Match[str]) -> float:
 def _date_seconds(text: str) -> tuple[float, float]:
     """Return midnight of a date, read with the day first and with the month first."""
     numbers = re.findall(r"\d+", text)
-    names = re.findall(r"[^\W\d_]{3,}", text.casefold())
-    months = [month for name in names if (month := _MONTHS.get(name[:4]) or _MONTHS.get(name[:3]))]
+    names = {
+        name: _MONTHS.get(name[:4]) or _MONTHS.get(name[:3])
+        for name in re.findall(r"[^\W\d_]+", text.casefold())
+    }
+    if any(not month and not _DAY_WORDS.fullmatch(name) for name, month in names.items()):
+        return math.nan, math.nan
+    months = [month for month in names.values() if month]
     if len(numbers) == 1 and len(numbers[0]) == 8:
         numbers = [numbers[0][:4], numbers[0][4:6], numbers[0][6:]]
     if months and len(numbers) == 2:

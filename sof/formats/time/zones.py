@@ -17,9 +17,24 @@ ABBREVIATION_HOURS = {
     "PDT": -7, "PST": -8, "AKDT": -8, "AKST": -9, "HST": -10, "北京时": 8,
 }  # fmt: skip
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-]?)\s*(\d{1,2})(?::?([0-5]\d)|[.,](\d{1,2}))?\s*(?:H|HRS?|HOURS?)?")
-_STATED = re.compile(
-    r"(?<![a-z])(?:utc|gmt)(?:\s*[+\-−]\s*\d{1,2}(?::?[0-5]\d|[.,]\d{1,2})?(?!\d))?(?![a-z]|.?offset)",
-    re.IGNORECASE,
+GPS_TIME = "GPST"
+_LEAP_SECONDS_SINCE_1999 = ("2006-01-01", "2009-01-01", "2012-07-01", "2015-07-01", "2017-01-01")
+# A heading that names standard and summer time together follows the clocks of that region.
+_SUMMER_PAIRS = {
+    frozenset(pair.split()): region
+    for pair, region in {
+        "PST PDT": "America/Los_Angeles", "MST MDT": "America/Denver", "CST CDT": "America/Chicago",
+        "EST EDT": "America/New_York", "AST ADT": "America/Halifax", "AKST AKDT": "America/Anchorage",
+        "GMT BST": "Europe/London", "WET WEST": "Europe/Lisbon", "CET CEST": "Europe/Berlin",
+        "MEZ MESZ": "Europe/Berlin", "EET EEST": "Europe/Helsinki", "AEST AEDT": "Australia/Sydney",
+        "NZST NZDT": "Pacific/Auckland",
+    }.items()
+}  # fmt: skip
+_ZONE_LIKE = re.compile(
+    r"(?<![A-Za-z])(?:(?P<pair>(?!UTC/GMT|GMT/UTC)[A-Z]{2,3}[TZ] ?(?:/|or) ?[A-Z]{2,3}[TZ])"
+    r"|(?P<region>(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific|US)(?:/[A-Za-z_-]+)+)"
+    r"|(?i:(?:utc|gmt)(?:\s*[+\-−]\s*\d{1,2}(?::?[0-5]\d|[.,]\d{1,2})?(?!\d))?(?!.?offset))"
+    r"|[A-Z]{3,4}(?! ?[+-] ?\d))(?![A-Za-z])|北京时"
 )
 
 
@@ -48,10 +63,32 @@ def parse_zone(text: str) -> tzinfo:
     )
 
 
-def stated_zone(text: str) -> str | None:
-    """Return the "UTC" or "UTC+1" that a column name or a header line holds."""
-    match = _STATED.search(text)
-    return match.group().strip() if match and offset_seconds(match.group()) is not None else None
+def zone_in(text: str) -> tuple[str | None, str, str]:
+    """Return the zone that a heading or a title names, with the text before and after it."""
+    text = re.sub(r"(?<=[a-z])(?=UTC|GMT|Utc|Gmt)|(?i:(?<=date)(?=utc|gmt)|(?<=time)(?=utc|gmt))", " ", text)
+    for match in _ZONE_LIKE.finditer(text):
+        spelled = match.group().strip()
+        if match["pair"]:
+            zone = _SUMMER_PAIRS.get(frozenset(re.findall("[A-Z]+", spelled)))
+        elif match["region"]:
+            zone = spelled if spelled in zoneinfo.available_timezones() else None
+        else:
+            zone = spelled if spelled == GPS_TIME or offset_seconds(spelled) is not None else None
+        if zone or match["pair"]:
+            return zone, text[: match.start()], text[match.end() :]
+    return None, text, ""
+
+
+def standard_zone(typed: str, time_s: float) -> str:
+    """Return the offset that a zone keeps outside daylight saving."""
+    moment = datetime.fromtimestamp(time_s, parse_zone(typed))
+    return zone_label(((moment.utcoffset() or timedelta()) - (moment.dst() or timedelta())).total_seconds())
+
+
+def gps_time_to_utc_s(gps_s: FloatArray) -> FloatArray:
+    """GPS time has no leap seconds, so it runs ahead of UTC: by 18 s since 2017."""
+    leaps_s = np.array(_LEAP_SECONDS_SINCE_1999, dtype="datetime64[s]").astype(float)
+    return gps_s - 13 - np.searchsorted(leaps_s + 14 + np.arange(len(leaps_s)), gps_s, side="right")
 
 
 def zone_label(offset_s: float) -> str:

@@ -1,97 +1,162 @@
-"""What a wind table's column holds, told from its name and unit."""
+"""What a wind table's column holds. It has a role only if every word of its heading is understood."""
 
 import re
 from dataclasses import dataclass
 
-from sof.formats.table.cells import key, words
-from sof.formats.table.reader import Table
-from sof.formats.table.units import LENGTH_M, split_speed_unit
+from sof.formats.table.cells import plain, words
+from sof.formats.table.headings import split_scale, vocabulary, wording
+from sof.formats.table.table import Table
+from sof.formats.table.units import LENGTH_M, spaced, split_speed_unit
 
-_HEIGHT = re.compile(r"(?<![\d.,])(\d+(?:[.,]\d+)?) ?(m|ft|米|м)(?![a-z/])")
-_MODEL_COMPONENT = re.compile(r"\b(?:([uv]) ?(10|100)m?|(10|100)([uv]))\b")
-_NOT_THE_MEAN_WIND = frozenset(
-    {"gust", "gusts", "gst", "max", "maximum", "min", "minimum", "hi", "high", "peak", "std", "stdev", "stddev",
-     "sd", "sd1", "sdu", "dev", "deviation", "sigma", "dispersion", "var", "variance", "vert", "vertical",
-     "turbulence", "turbu", "ti", "chill", "shear", "err", "error", "cross", "crosswind", "head", "headwind",
-     "gps", "vehicle", "car", "ground", "sound", "apparent", "relative", "rel", "run", "count", "flag", "qc",
-     "tmx", "friction", "star", "böe", "böen", "spitze", "rafale", "racha", "uncertainty"}
+_WIND = vocabulary("wind winds vent viento vento vind ветер ветра 风 風")
+_SPEED_CODES = vocabulary("ws wsp wspd wspeed wv ff fh sped vh tws sknt 风速 風速")
+_SPEED = _SPEED_CODES | vocabulary(
+    "speed spd velocity vel geschwindigkeit geschw vitesse vit velocidad velocidade velocità snelheid hastighet "
+    "скорость"
+)
+_DIRECTION_CODES = vocabulary("wd wdir drct dd twd 风向 風向")
+_DIRECTION = _DIRECTION_CODES | vocabulary(
+    "direction dir dirn direc direccion dirección direção direcao direzione richtung richting retning riktning "
+    "направление from"
+)
+_BEARING = vocabulary(
+    "azimuth azim bearing"
+)  # a wind's only if it says so, as the sun and a road have one too
+_EASTWARD = vocabulary("u uwnd ugrd ucomp eastward zonal")
+_NORTHWARD = vocabulary("v vwnd vgrd vcomp northward meridional")
+_AVAILABILITY = vocabulary("availability avail available verfügbarkeit quality")
+_MEAN = vocabulary("avg average averaged ave mean wvt wvc horizontal true mittel mittlere 平均")
+_DEGREES = vocabulary("deg degree degrees degs grad degrés graden grados град 度")
+_RADIANS = vocabulary("rad radian radians")
+_MAGNETIC = vocabulary("mag magnetic magn magnetisch 磁")
+_COMPASS = vocabulary("compass cardinal text")
+_TOWARDS = vocabulary("to toward towards")
+SEA_LEVEL = vocabulary("asl amsl msl masl sea geopotential gph ellipsoid ellipsoidal nn nhn 海拔")
+_VOCABULARY = _WIND.union(
+    _SPEED, _DIRECTION, _BEARING, _EASTWARD, _NORTHWARD, _AVAILABILITY, _MEAN, _DEGREES, _RADIANS, _MAGNETIC,
+    _COMPASS, _TOWARDS, SEA_LEVEL,
+    vocabulary(
+        "of the at in du de del der do di moyenne moyen media hourly smp sample inst instant instantaneous hor "
+        "horiz hrz vector vec scalar resultant component comp sonic ultrasonic cup vane anemometer anem mast tower "
+        "met meteo weather wx station sensor lidar sodar model era measured observed obs corrected corr calibrated "
+        "surface sfc agl height level above data value ch channel blowing blows coming primary secondary top upper "
+        "lower hub outdoor outside ambient north"
+    ),
 )  # fmt: skip
-_SPEED = re.compile(
-    r"speed|spd|veloc|geschw|vitesse|snelheid|风速|風速|скорость|^(?:ws|wsp|wv|ff|fh|sped|vh|tws|vel)\d*$"
+# Named by the user, such a column is read, but it is seldom what a flux needs.
+NOT_THE_MEAN_WIND = vocabulary(
+    "gust gusts max maximum min minimum peak std stdev sd sigma vertical apparent relative rel uncorr uncorrected"
 )
-_DIRECTION = re.compile(
-    r"^w?dir|direc|direz|winddir|richt|风向|風向|направлен|^(?:wd|drct|dd|twd|from|azimuth|bearing)\d*$"
+_SAYS_NOTHING_NEW = re.compile(
+    r"(?<![\d.])(?:0 ?°? ?(?:to|-|–|\.\.+) ?3(?:59|60)|-180 ?(?:to|-|\.\.+) ?\+?180)|above (?:the )?ground(?: level)?"
+    r"|(?:clockwise |cw )?(?:from|relative to|rel to|wrt|re) (?=(?:true |magnetic )?north)|(?<![a-z-])clockwise"
+    r"|0 ?°? ?= ?n(?:orth)?\b|\d+[ -]?(?:min(?:ute)?s?|sec(?:ond)?s?|h(?:ou)?r|分钟)(?![a-z])|\b[23] ?d\b"
+    r"|<no units specified>"
 )
-_AVAILABILITY = re.compile(r"^avail|^quality$|verfügbar")
-_PREFERRED = frozenset({"avg", "average", "mean", "wvt", "wvc", "horizontal", "true"})
-_WIND_CODES = frozenset({"ws", "wd", "wspd", "wdir", "sknt", "drct"})
-_EASTWARD = frozenset({"u", "ucomp", "uwnd", "ugrd", "eastward", "zonal"})
-_NORTHWARD = frozenset({"v", "vcomp", "vwnd", "vgrd", "northward", "meridional"})
+# Campbell's wind vector instruction: S and D1 are the means, U and DU the resultant.
+_CAMPBELL_VECTOR = re.compile(r"\b(?:s|u|d1|du) (?=wv[tc]\b)")
+_HEIGHT = re.compile(
+    r"(?<![\d.,])(\d+(?:[.,]\d+)?) ?(m|meters?|metres?|ft|feet|米|м)(?: ?(?:[nsew]{1,2}|[ab])\b)?(?![a-z/])"
+)
+_MODEL_COMPONENT = re.compile(r"\b(?:([uv]) ?(10|100)m?|(10|100)([uv]))\b")
+_MINUTES_OR_METRES = re.compile(r"(?:avg|average|mean) ?(?:1|2|3|5|10|15|30|60) ?m\b")
 
 
 @dataclass(frozen=True)
 class Heading:
-    """`role` is "speed", "direction", "eastward", "northward", "availability" or ''."""
+    """`looks_like` is "speed", "direction", "eastward", "northward", "availability" or ''."""
 
     column: int
-    role: str
-    height_m: float | None
-    unit: str | None
+    looks_like: str
     words: frozenset[str]
+    unknown: tuple[str, ...]
+    unit: str | None
+    scale: float | None
+    height_m: float | None
+    height_may_be_minutes: bool
+
+    @property
+    def role(self) -> str:
+        return "" if self.unknown else self.looks_like
 
     @property
     def is_magnetic(self) -> bool:
-        return any(word.startswith("mag") for word in self.words) or "磁" in "".join(self.words)
+        return bool(self.words & _MAGNETIC)
+
+    @property
+    def in_radians(self) -> bool:
+        return bool(self.words & _RADIANS)
+
+    @property
+    def is_towards(self) -> bool:
+        """In a heading that isn't understood, "to" may belong to other words."""
+        spellings = _TOWARDS - {"to"} if self.unknown and "blowing" not in self.words else _TOWARDS
+        return bool(self.words & spellings) and "from" not in self.words
+
+    @property
+    def names_wind(self) -> bool:
+        return bool(self.words & (_WIND | _SPEED_CODES | _DIRECTION_CODES))
 
     @property
     def merit(self) -> tuple[bool, ...]:
         """Of several columns in one role, the greatest is the mean wind."""
-        compass = bool(self.words & {"compass", "cardinal", "text"})
-        about_wind = any("wind" in word for word in self.words) or bool(self.words & _WIND_CODES)
         return (
             not self.is_magnetic,
-            about_wind,
-            bool(self.words & _PREFERRED),
-            not compass,
+            self.names_wind,
+            bool(self.words & _MEAN),
+            not self.words & _COMPASS,
             self.unit == "m/s",
         )
 
 
 def read_heading(table: Table, column: int) -> Heading:
-    name = table.names[column]
-    unit, rest = split_speed_unit(re.sub(r"(?i)\b(\d+) ?min\w*|(?<=\d)min", " ", name))
-    if key(name) == "sknt":
-        rest = "speed sknt"
-    rest = re.sub(r"above ground|relative to(?=.*north)", " ", rest).replace("°m", " magnetic ")
+    processing = "" if column in table.meanings else table.below_name(column, 1)
+    text = plain(table.heading(column)).replace("°M", "° magnetic").replace("°T", "° true")
+    scale, text = split_scale(re.sub(r"(?i)(?<![a-z])[x*×] ?10(?![\d^])", " 0.1 ", text))
+    text = _SAYS_NOTHING_NEW.sub(
+        " ", spaced(re.sub(r"(?i)(?<=spd)(?=m[ps]|k)|(?<=speed)(?=m[ps]|k)", " ", text))
+    )
+    unit, rest = split_speed_unit(re.sub(r"\bsknt\b", "sknt speed", text))
+    while unit and (again := split_speed_unit(rest))[0] == unit:  # in the name, and in the row of units
+        rest = again[1]
+    unit = unit or split_speed_unit(table.cell_unit(column))[0]
+    rest = _CAMPBELL_VECTOR.sub(" ", rest)
+    may_be_minutes = bool(_MINUTES_OR_METRES.search(rest)) and "agl" not in rest
     height_m = None
     if match := _HEIGHT.search(rest):
-        height_m = float(match[1].replace(",", ".")) * LENGTH_M.get(match[2], 1.0)
+        height_m = float(match[1].replace(",", ".")) * LENGTH_M["ft" if match[2][0] == "f" else "m"]
         rest = f"{rest[: match.start()]} {rest[match.end() :]}"
     elif match := _MODEL_COMPONENT.search(rest):
-        height_m, rest = float(match[2] or match[3]), match[1] or match[4]
-    below = table.below_name(column)
-    unit = unit or split_speed_unit(below)[0] or split_speed_unit(table.cell_unit(column))[0]
-    below = below.replace("°M", "° magnetic")
-    own = frozenset(words(rest)) | frozenset(words(table.below_name(column, 1)))
-    in_degrees = bool(re.search(r"deg|°(?![cf])|grad", f"{name} {below}", re.IGNORECASE))
-    role = _role(own, unit, in_degrees, "%" in name + below)
-    return Heading(column, role, height_m, unit, own | frozenset(words(below)))
+        height_m = float(match[2] or match[3])
+        rest = f"{rest[: match.start()]} {match[1] or match[4]} {rest[match.end() :]}"
+    in_percent = "%" in rest or "percent" in rest
+    own = wording(re.sub("%|percent", " ", rest), _VOCABULARY)
+    statistic = [
+        word for word in words(processing) if word in NOT_THE_MEAN_WIND or word in ("tmx", "tmn", "tot")
+    ]
+    known = own.known | (_MEAN & set(words(processing)))
+    looks_like, misfits = _role(known, unit, "°" in rest or bool(known & _DEGREES), in_percent)
+    unknown = (*own.unknown, *statistic, *misfits)
+    return Heading(column, looks_like, known, unknown, unit, scale, height_m or None, may_be_minutes)
 
 
-def _role(own: frozenset[str], unit: str | None, in_degrees: bool, in_percent: bool) -> str:
-    if own & _NOT_THE_MEAN_WIND or re.search("最大|极大|阵风|порыв", "".join(own)):
-        return ""
-    if any(map(_AVAILABILITY.search, own)):
-        return "availability" if in_percent or "quality" not in own else ""
-    if any(map(_DIRECTION.search, own)) and not unit:
-        return "direction"
-    if "quality" in own or own & {"z", "w"}:
-        return ""
-    if own & _EASTWARD and not own & {"ws", "wvt"}:
-        return "eastward"
-    if own & _NORTHWARD and not own & {"batt", "battery", "volt", "voltage", "generator"}:
-        return "northward"
-    is_wind = bool(own & {"wind", "vent", "viento", "ветер"})
-    if any(map(_SPEED.search, own)) or (is_wind and unit):
-        return "speed"
-    return "direction" if is_wind and in_degrees else ""
+def _role(own: frozenset[str], unit: str | None, in_degrees: bool, in_percent: bool) -> tuple[str, list[str]]:
+    """Return what the words point to, and those that don't go with it."""
+    of_direction = _DIRECTION | _BEARING | _DEGREES | _RADIANS | _MAGNETIC | _TOWARDS | _COMPASS | {"north"}
+    of_speed = _SPEED | _EASTWARD | _NORTHWARD
+    percent = ["%"] * in_percent
+    if own & _AVAILABILITY:
+        is_share = in_percent or "quality" not in own
+        return "availability" if is_share else "", []
+    if own & (_DIRECTION | _BEARING) or (own & _WIND and in_degrees and not own & of_speed):
+        return "direction", [*sorted(own & of_speed), *percent, *filter(None, [unit])]
+    misfits = [*sorted(own & of_direction), *percent, *["°"] * in_degrees]
+    if own & _EASTWARD:
+        return "eastward", misfits + sorted(own & _NORTHWARD)
+    if own & _NORTHWARD:
+        return "northward", misfits
+    return ("speed", misfits) if own & _SPEED or (own & _WIND and unit) else ("", [])
+
+
+def is_only_a_bearing(heading: Heading) -> bool:
+    return not heading.names_wind and not heading.words & _DIRECTION and bool(heading.words & _BEARING)

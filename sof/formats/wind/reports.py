@@ -28,9 +28,7 @@ _ISD_DOUBTED = "2367"  # the quality codes for "suspect" and "erroneous"
 
 
 def is_report_table(table: Table) -> bool:
-    return (
-        _metar_column(table) is not None or _isd_column(table) is not None or table.find("sknt") is not None
-    )
+    return _metar_column(table) is not None or _isd_column(table) is not None
 
 
 def report_samples(table: Table, options: WindOptions) -> WindSamples:
@@ -38,16 +36,19 @@ def report_samples(table: Table, options: WindOptions) -> WindSamples:
         table.notes.read_as["format"] = "NOAA ISD, as CSV"
         fields = [_ISD_FIELD.fullmatch(cell) for cell in table.text(column)]
         return _isd_samples(table_times(table, zone="UTC"), [field and field.groups() for field in fields])
-    table.notes.read_as["format"] = "METAR table"
+    if not table.layout.name:
+        table.notes.read_as["format"] = "METAR table"
     column = _metar_column(table)
     reports = [] if column is None else table.text(column)
-    zone = _zone_of_reports(table, reports)
+    zone = _zone_of_reports(table, reports) if reports else None
     if not reports or table.find("sknt") is not None or options.speed_column:
         samples = table_samples(table, options, zone)
     else:
         speed_m_s, from_deg = np.array([_metar_wind(report) for report in reports]).T
         samples = WindSamples(table_times(table, zone=zone), speed_m_s, from_deg)
         table.notes.read_as["wind"] = "decoded from the reports"
+    if table.layout.first_of_each_time:
+        _keep_first_of_each_time(samples.time_s, samples.speed_m_s)
     samples.north, samples.at_standard_height = "true", bool(np.isnan(samples.height_m).all())
     return samples
 
@@ -73,11 +74,14 @@ def read_isd(lines: list[tuple[int, str]], name: str, options: WindOptions, note
 
 def _isd_samples(time_s: FloatArray, fields: list[tuple[str, ...] | None]) -> WindSamples:
     speed_m_s, from_deg = np.array([_isd_wind(*field) if field else (np.nan, np.nan) for field in fields]).T
-    # Reports of several kinds may share a time: the first with a wind stands.
-    known = np.flatnonzero(np.isfinite(speed_m_s))
-    repeated = np.setdiff1d(known, known[np.unique(time_s[known], return_index=True)[1]])
-    speed_m_s[repeated] = np.nan
+    _keep_first_of_each_time(time_s, speed_m_s)
     return WindSamples(time_s, speed_m_s, from_deg, north="true", at_standard_height=True)
+
+
+def _keep_first_of_each_time(time_s: FloatArray, speed_m_s: FloatArray) -> None:
+    """Reports of several kinds may share a time: the first with a wind stands."""
+    known = np.flatnonzero(np.isfinite(speed_m_s))
+    speed_m_s[np.setdiff1d(known, known[np.unique(time_s[known], return_index=True)[1]])] = np.nan
 
 
 def _isd_wind(

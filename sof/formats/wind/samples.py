@@ -9,6 +9,7 @@ import pandas as pd
 from sof.arrays import BoolArray, FloatArray
 from sof.errors import SofError, did_you_mean
 from sof.flux.times import span_text, utc_times
+from sof.formats.plausibility import check_dates, check_wind
 from sof.formats.reading import Notes, Stamp, listed, quoted
 from sof.formats.table.cells import key
 from sof.formats.time.zones import clock_text
@@ -79,7 +80,7 @@ def wind_frame(samples: WindSamples, name: str, options: WindOptions, notes: Not
     if (frame["speed_m_s"][usable] > 0).any() and frame["from_deg"][usable].isna().all():
         raise SofError(f"{name} holds wind speeds but not one direction. Check the file.")
     if not usable.all():
-        notes.read_as["left out"] = f"{(~usable).sum():,} values that are missing or marked bad"
+        notes.read_as["left out"] = f"{(~usable).sum():,} values that are missing, marked bad or of no use"
     frame = _one_row_a_time(frame[usable], name, options, notes)
     span = span_text(frame["time"].iloc[0], frame["time"].iloc[-1])
     notes.read_as["rows"] = (
@@ -87,6 +88,8 @@ def wind_frame(samples: WindSamples, name: str, options: WindOptions, notes: Not
     )
     if len(heights := np.unique(frame["height_m"].dropna())):
         notes.read_as.setdefault("heights", ", ".join(f"{height:g}" for height in heights[:80]) + " m")
+    check_dates(frame["time"].to_numpy(), name, notes)
+    check_wind(frame, name, notes)
     frame["time"] = utc_times(frame["time"].to_numpy())
     return notes.attach(frame)
 

@@ -56,6 +56,10 @@ def file_entries(paths: list[Path], label: str, options: SpectraOptions, notes: 
             "with their times in an index, or describe the names. "
             + options.cure("time_format", quoted("scan_%d%m%y_%H%M%S"))
         )
+    notes.read_as |= {
+        "format": "spectrum files",
+        "time": f"from the files' {'names' if by_name else 'headers'}",
+    }
     as_iso = options.model_copy(update={"time_format": None})
     time_s = texts_to_utc_s(texts, lambda row: sources[row].path.name, as_iso, notes)
     _refuse_shared_times(time_s - options.clock_offset_s, label, "names" if by_name else "headers")
@@ -63,7 +67,7 @@ def file_entries(paths: list[Path], label: str, options: SpectraOptions, notes: 
     if not by_name and firsts and all(re.search(r"T\d\d:\d\d:00$", text) for text in firsts):
         notes.warn(f"{label}: the headers give whole minutes, so each time may be up to a minute early.")
     duration_s = scan_durations_s(stated_s, time_s, label, options, notes)
-    start_s = starts_s(time_s, duration_s, options.stamp)
+    start_s = starts_s(time_s, duration_s, options.stamp, notes)
     root = Path(os.path.commonpath({path.parent for path in paths}))
     return [
         SpectrumEntry(

@@ -14,7 +14,8 @@ from sof.formats.reading import quoted
 from sof.formats.spectra.entries import SpectrumEntry, SpectrumFile
 from sof.formats.table.cells import words
 from sof.formats.table.table import RAGGED, Table
-from sof.formats.table.times import refuse_lost_seconds, stamp_of, time_columns, try_table_times
+from sof.formats.table.time_columns import stamp_of, time_columns
+from sof.formats.table.times import refuse_lost_seconds, table_stamp, try_table_times, unreadable_times
 
 FILE_NAMES = (
     "file",
@@ -50,15 +51,13 @@ def index_entries(
     columns = columns or time_columns(table)
     time_s, problems = try_table_times(table, columns)
     if len(problems) == len(table):
-        raise SofError(
-            f"{table.place(0)}: {problems[0]}. {options.cure('time_format', quoted('%d %b %Y %H%M%S'))}"
-        )
+        raise unreadable_times(table, columns, problems[0])
     refuse_lost_seconds(table, time_s)
     stated_s, duration_problems = _stated_durations_s(
         table, time_s, stamp_of(table, columns[-1]) != "end", options
     )
     duration_s = scan_durations_s(stated_s, time_s, table.name, options, table.notes)
-    start_s = starts_s(time_s, duration_s, options.stamp or stamp_of(table, columns[-1]))
+    start_s = starts_s(time_s, duration_s, table_stamp(table, columns[-1], options.stamp), table.notes)
     indices, index_problems = _subfiles(table, options)
     problems = index_problems | duration_problems | problems
     seen: dict[tuple[str, int | None, float], int] = {}

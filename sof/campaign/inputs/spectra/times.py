@@ -27,5 +27,8 @@ def scan_durations_s(
     return np.full(len(time_s), usual_s)
 
 
-def starts_s(time_s: FloatArray, duration_s: FloatArray, stamp: Stamp | None) -> FloatArray:
+def starts_s(time_s: FloatArray, duration_s: FloatArray, stamp: Stamp | None, notes: Notes) -> FloatArray:
+    notes.read_as["time stamps"] = (
+        f"the {stamp or 'start'} of each scan, which usually takes {np.median(duration_s):g} s"
+    )
     return time_s - _SHARE_BEFORE_STAMP[stamp or "start"] * duration_s

@@ -3,8 +3,9 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 from sof.errors import SofError
 from sof.formats.limits import MAX_TABLE_ROWS
@@ -13,6 +14,7 @@ from sof.formats.table.cells import is_datum, is_file_name, is_missing, key, wor
 MAX_COLUMNS = 4096
 MAX_LINE_LETTERS = 2**17
 SAMPLE_ROWS = 250
+MAX_TITLE_LINES = 5000
 SEPARATOR_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _USUAL_WORDS = (
     "time", "date", "timestamp", "start", "file", "lat", "lon", "latitude", "longitude", "speed", "wind",
@@ -25,6 +27,7 @@ _UNIT = re.compile(
     re.IGNORECASE,
 )
 
+Line = TypeVar("Line")
 NumberedRow = tuple[int, list[str]]  # the line's number, and its cells
 
 
@@ -104,14 +107,26 @@ def likely_separators(lines: Sequence[tuple[int, str]]) -> list[str]:
     return sorted(scores, key=lambda separator: -scores[separator])
 
 
+def header_sample(lines: Sequence[Line], shape: Callable[[Line], object]) -> Sequence[Line]:
+    """Return the lines in which to look for the header: the first few, unless the table only begins later."""
+    early, late = lines[:SAMPLE_ROWS], lines[:MAX_TITLE_LINES]
+    usual = [Counter(map(shape, part[-7:])).most_common(1)[0][0] for part in (early, late) if part]
+    return early if len(set(usual)) <= 1 else late
+
+
+def line_shape(line: tuple[int, str]) -> tuple[int, ...]:
+    counts = tuple(line[1].count(separator) for separator in "\t;|")
+    return counts if any(counts) else (line[1].count(",") or -len(line[1].split()),)
+
+
 def is_comment(cells: list[str]) -> bool:
     first = cells[0]
-    return first.startswith(("#", "//", "```")) and not is_missing(first)
+    return first.startswith(("#", "%", "//", "```")) and not is_missing(first)
 
 
 def find_header(rows: Sequence[NumberedRow], expect: Iterable[str], name: str) -> Header | None:
     """Return the header that stands above the first run of data, or None if there is no such pair."""
-    sample = [cells for _, cells in rows[:SAMPLE_ROWS]]
+    sample = [cells for _, cells in rows]
     if any(len(cells) > MAX_COLUMNS for cells in sample):
         raise SofError(f"{name} has more than {MAX_COLUMNS} columns, which is the limit. Check the file.")
     numeric = _numeric_columns(sample)
@@ -130,6 +145,8 @@ def find_header(rows: Sequence[NumberedRow], expect: Iterable[str], name: str) -
 def _numeric_columns(sample: list[list[str]]) -> list[int]:
     """Return the columns that hold numbers or times in most of the later rows."""
     rows = [cells for cells in sample if len(cells) > 1 and not is_comment(cells)][-20:]
+    width = sorted(map(len, rows[-3:]))[len(rows[-3:]) // 2] if rows else 0
+    rows = [cells for cells in rows if len(cells) >= width / 2]  # below a long title there may be few
     found = [[column for column, cell in enumerate(cells[:60]) if is_datum(cell)] for cells in rows]
     found = [columns for columns in found if columns]
     counts = Counter(column for columns in found for column in columns)
@@ -149,7 +166,7 @@ def _score(cells: list[str], wanted: set[str]) -> int:
 
 def _header_above(sample: list[list[str]], is_data: list[bool], end: int, wanted: set[str]) -> Header | None:
     width = sum(map(bool, sample[end]))
-    best: tuple[tuple[int, bool], int] | None = None
+    best: tuple[tuple[bool, int, bool], int] | None = None
     for position in range(end - 1, max(end - 9, -1), -1):
         if is_data[position]:
             break
@@ -157,6 +174,7 @@ def _header_above(sample: list[list[str]], is_data: list[bool], end: int, wanted
         if len(filled) < max(2, width / 2) or sum(map(is_datum, filled)) >= len(filled) / 2:
             continue
         rank = (
+            not re.search(r"=| : ", filled[0]),  # a legend explains the names, and may hold separators too
             _score(filled, wanted),
             sum(bool(_UNIT.fullmatch(cell)) for cell in filled) <= len(filled) / 2,
         )
@@ -166,7 +184,7 @@ def _header_above(sample: list[list[str]], is_data: list[bool], end: int, wanted
         return None
     position = best[1]
     names = list(sample[position])
-    if names[0] == "#" and len(names) > len(sample[end]):
+    if names[0] in ("#", "%") and (len(names) > len(sample[end]) or names[0] == "%"):
         del names[0]
     names[0] = names[0].lstrip("#% ") or names[0]
     below = []
@@ -174,4 +192,5 @@ def _header_above(sample: list[list[str]], is_data: list[bool], end: int, wanted
         if any(is_datum(cell) or (is_file_name(cell) and not _UNIT.fullmatch(cell)) for cell in cells):
             break  # a damaged row of data, not a row of units
         below.append(cells)
-    return Header(names, sample[:position], below, position + 1 + len(below))
+    units = [cells for cells in below if "".join(cells).strip("#%-= ")]
+    return Header(names, sample[:position], units, position + 1 + len(below))
