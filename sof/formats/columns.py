@@ -144,7 +144,7 @@ def _amounts(
 
 def _passed_on(table: Table, options: ColumnOptions) -> dict[str, object]:
     values: dict[str, object] = {}
-    column = table.require(options.quality_column) if options.quality_column else table.find("quality")
+    column = table.named(options.quality_column) if options.quality_column else table.find("quality")
     if column is not None and (quality := _quality(table, column, options)) is not None:
         values["quality"] = quality
     for name in _PASSED_ON:

@@ -147,7 +147,7 @@ def named_amounts(table: Table, units: Units, names: Mapping[str, str], setting:
             + table.options.cure(setting, f"{{ SO2 = {quoted(names[''])} }}")
         )
     return {
-        key(species): replace(read_amount(table, table.require(name), units), species=species)
+        key(species): replace(read_amount(table, table.named(name), units), species=species)
         for species, name in names.items()
     }
 

@@ -8,7 +8,9 @@ import pandas as pd
 
 from sof.campaign.inputs.files import input_files, load_columns, load_winds, spectrum_entries
 from sof.campaign.inputs.recorded import StoredInputs, read_store
+from sof.campaign.inputs.recorded.periods import Period
 from sof.campaign.settings import Campaign
+from sof.campaign.unused import unused_settings
 from sof.errors import SofError
 from sof.formats.spectra.entries import SpectrumEntry
 
@@ -26,6 +28,7 @@ class Measurements:
     recorded_gps: pd.DataFrame | None = None
     crew_notes: list[tuple[datetime, str]] = field(default_factory=list)
     reference_marks_s: list[float] = field(default_factory=list)
+    periods: list[Period] = field(default_factory=list)
 
 
 def gather_measurements(campaign: Campaign) -> Measurements:
@@ -49,6 +52,11 @@ def gather_measurements(campaign: Campaign) -> Measurements:
         )
 
     winds = load_winds(campaign)
+    warnings += unused_settings(
+        campaign.settings,
+        has_recorded_gps=bool(stored and len(stored.gps)),
+        has_recorded_wind=bool(stored and stored.winds),
+    )
     for frame in (columns, *(wind for _, wind in winds)):
         warnings += [] if frame is None else frame.attrs.get("warnings", [])
     measured = Measurements(campaign, entries, columns, winds, dict.fromkeys(input_files(campaign)), warnings)
@@ -63,7 +71,8 @@ def _with_stored(measured: Measurements, stored: StoredInputs) -> Measurements:
         campaign=replace(measured.campaign, settings=marked),
         recorded_gps=stored.gps,
         winds=measured.winds + stored.winds,
-        files=measured.files | dict.fromkeys(stored.paths, stored.seal),
+        files=measured.files | stored.seals,
+        periods=stored.periods if measured.entries is stored.entries else [],
         warnings=measured.warnings + stored.warnings,
         crew_notes=stored.notes,
         reference_marks_s=stored.reference_marks_s,

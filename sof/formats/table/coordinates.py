@@ -93,7 +93,7 @@ def _wording(table: Table, column: int, axis: _Axis) -> Wording:
 
 def _column(table: Table, axis: _Axis) -> int | None:
     if named := getattr(table.options, f"{axis.name}_column", None):
-        return table.require(named)
+        return table.named(named)
     found = [
         column
         for column in table.offered

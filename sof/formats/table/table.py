@@ -92,14 +92,16 @@ class Table:
         return None
 
     def require(self, *aliases: str) -> int:
-        if self.names.count(aliases[0]) == 1:
-            return self.names.index(aliases[0])
         if (column := self.find(*aliases)) is None:
             raise SofError(
                 f"{self.name} has no column {quoted(aliases[0])}.{did_you_mean(aliases[0], self.names)} "
                 f"Its columns are {listed(filter(None, self.names))}."
             )
         return column
+
+    def named(self, typed: str) -> int:
+        """Return the column that a setting names. The exact spelling tells "u" from "U"."""
+        return self.names.index(typed) if self.names.count(typed) == 1 else self.require(typed)
 
     def below_name(self, column: int, row: int = 0) -> str:
         """Return what stands under a column's name in a row of units."""
@@ -117,7 +119,7 @@ class Table:
         A scale that names no column is for those that hold the table's `main` quantity.
         """
         scales: dict[str, float] = getattr(self.options, "scale", {})
-        named = [name for name in scales if name and self.require(name) == column] or [""] * (
+        named = [name for name in scales if name and self.named(name) == column] or [""] * (
             main and "" in scales
         )
         self.scales_used.update(named)

@@ -60,7 +60,7 @@ def time_columns(table: Table, stamp: Stamp | None = None) -> list[int]:
         groups = (group for group in _groups(table, marked, understood) if set(group) & set(marked))
         return next(groups, [column for column in marked if kind_of(table, column) == "clock"][:1])
     if table.options.time_column:
-        named = table.require(table.options.time_column)
+        named = table.named(table.options.time_column)
         offered = understood if kind_of(table, named) == "date" else []
         groups = (
             group for group in _groups(table, [named, *offered], [named, *understood]) if named in group

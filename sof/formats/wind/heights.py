@@ -37,7 +37,7 @@ def row_heights(table: Table, time_s: FloatArray, options: WindOptions) -> tuple
     near = {column: own for column, own in wordings.items() if own.known & (_HEIGHT | _ALTITUDE)}
     understood = [column for column, own in near.items() if not own.unknown]
     understood.sort(key=lambda column: (not near[column].known & _GROUND, not near[column].known & _HEIGHT))
-    for column in [table.require(options.height_column)] if options.height_column else understood:
+    for column in [table.named(options.height_column)] if options.height_column else understood:
         own = _wording(table, column).known
         from_sea = bool(own & (SEA_LEVEL | {"gps"})) or (not own & _GROUND and titled_sea_level(table))
         ascent = table.layout.sounding or _is_ascent(table.try_numbers(column)[0], time_s)

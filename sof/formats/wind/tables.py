@@ -32,7 +32,7 @@ Level = dict[str, Heading]
 
 
 def keep_one_station(table: Table, options: WindOptions) -> None:
-    column = table.require(options.station_column) if options.station_column else table.find(*_STATION_NAMES)
+    column = table.named(options.station_column) if options.station_column else table.find(*_STATION_NAMES)
     stations = [""] * len(table) if column is None else table.text(column)
     table.keep(choose_station(stations, table.name, options, table.notes))
 
@@ -136,7 +136,7 @@ def _levels(table: Table, options: WindOptions) -> dict[float | None, Level]:
 
 
 def _named(table: Table, name: str, role: str, options: WindOptions) -> Heading:
-    heading = read_heading(table, table.require(name))
+    heading = read_heading(table, table.named(name))
     if odd := NOT_THE_MEAN_WIND.intersection(heading.unknown):
         table.notes.warn(
             f"{table.name}: {quoted(name)} was taken as the mean wind's {role}, as set, although it says {listed(odd)}."

@@ -57,7 +57,12 @@ def test_one_wind_under_many_names_and_units(names, row):
             "magnetic north.*Set declination_deg",
             {"declination_deg": -3},
         ),
-        ("ws1_m_s,ws2_m_s,wd", "4,5,225", "several columns.*Set speed_column", {"speed_column": "ws2_m_s"}),
+        (
+            "ws1_m_s,ws2_m_s,wd",
+            "4,5,225",
+            "(?s)several columns.*Set speed_column",
+            {"speed_column": "ws2_m_s"},
+        ),
         ("speed_m_s,direction (°M)", "5,220", "magnetic north", {"declination_deg": 5}),
         ("speed_m_s,angle", "5,225", "Set direction_column", {"direction_column": "angle"}),
         ("speed_m_s,dir,height", "5,225,30", "Set height_unit", {"height_unit": "ft"}),
