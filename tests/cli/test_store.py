@@ -119,7 +119,7 @@ def test_an_export_gives_the_same_fluxes_with_two_days_and_corrections(sof, fold
         )
     assert (target / "recorded" / "logs" / "gps.log").read_bytes() == nmea
     assert "火炬" in (target / "recorded" / "logs" / "events.csv").read_text(encoding="utf-8")
-    assert "is not empty" in sof("store", "export", folder, target).err
+    assert "Give a new folder" in sof("store", "export", folder, target).err
 
 
 def test_an_export_of_a_damaged_store_keeps_every_name_inside_its_folder(sof, folder, tmp_path):

@@ -146,9 +146,9 @@ def test_a_full_disk_stores_nothing_of_the_batch_and_corrupts_nothing(folder, wr
 
 def test_a_seal_outlasts_growth_a_checkpoint_and_a_copy(folder, writer, tmp_path):
     writer.write([scan(2)], [LineRow(1, None, "gps", b"$GP\xff")])
-    seal = read(folder).seal
+    (seal,) = read(folder).seals.values()
     writer.write([scan(4)], [event(5, EventKind.NOTE, "later")])
-    assert is_seal(seal) and read(folder).seal != seal
+    assert is_seal(seal) and seal not in read(folder).seals.values()
     assert check_seal(store_path(folder), seal) is None
     writer.close()
     assert check_seal(shutil.copy(store_path(folder), tmp_path / "copy.sqlite"), seal) is None
@@ -166,7 +166,7 @@ def test_a_seal_outlasts_growth_a_checkpoint_and_a_copy(folder, writer, tmp_path
 )
 def test_a_seal_notices_a_change(folder, writer, statement):
     writer.write([scan(2)], [WindRow(1, NOON_S, 4.0, 10.0, None), event(5, EventKind.NOTE, "flare")])
-    seal = read(folder).seal
+    (seal,) = read(folder).seals.values()
     tamper(folder, statement)
     assert "changed" in check_seal(store_path(folder), seal)
 

@@ -65,11 +65,11 @@ def columns_of_periods(
 
 
 def _periods(measured: Measurements) -> tuple[Sequence[Period], list[str]]:
-    if periods := getattr(measured, "periods", None):
-        return periods, []
+    if measured.periods:
+        return measured.periods, []
     periods, notes = periods_of_files(measured.campaign, measured.entries)
-    recorded = {"gps": measured.recorded_gps, "reference_marks_s": measured.reference_marks_s}
-    return [replace(period, **recorded) for period in periods], notes  # type: ignore[arg-type]
+    gps, marks_s = measured.recorded_gps, measured.reference_marks_s
+    return [replace(period, gps=gps, reference_marks_s=marks_s) for period in periods], notes
 
 
 def _joined(parts: Sequence[Columns]) -> Columns:

@@ -47,14 +47,6 @@ class StoredInputs:
     seals: dict[Path, str | None]
     warnings: list[str]
 
-    @property
-    def paths(self) -> list[Path]:
-        return list(self.seals)
-
-    @property
-    def seal(self) -> str | None:
-        return next(iter(self.seals.values()))
-
 
 def read_store(campaign: Campaign) -> StoredInputs | None:
     """Return all that has been recorded so far, with its corrections, or None if there is no run store."""
