@@ -49,6 +49,9 @@ def register(app: typer.Typer) -> None:
         summary = results.survey.summary
         for statement in summary.loc[summary["period"] == "survey", "statement"]:
             print(statement)
+        for frame in (results.derived.comparisons, results.derived.intermittent):
+            for statement in frame["statement"]:
+                print(statement)
         if summary.empty:
             print("No transect gave an emission rate. The report says why.")
         print_folder(results)

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from sof.campaign.inputs.measurements import Measurements, gather_measurements
 from sof.campaign.load import load_campaign
 from sof.errors import SofError
+from sof.flux.derived.results import Derived
 from sof.flux.result.tables import Survey
 from sof.flux.survey import analyse
 from sof.notebook import axes_or_new, card_html, plain_label
@@ -19,6 +20,7 @@ from sof.parallel.cluster import ClusterWorkers
 from sof.parallel.workers import LocalWorkers, Workers
 from sof.processing.columns.periods import columns_of_periods
 from sof.processing.columns.table import Columns, columns_from_table
+from sof.processing.derived import read_derived_inputs, with_derived
 from sof.processing.results.folder import check_results_folder, default_results_folder
 from sof.processing.writing import write_results
 from sof.retrieval.options import DriftMode
@@ -49,6 +51,7 @@ class Results:
     notes: list[str]
     provenance: str
     reused: int  # spectra that were not fitted again
+    derived: Derived
 
     @property
     def fluxes(self) -> pd.DataFrame:
@@ -104,6 +107,7 @@ def process_campaign(
     out = out or default_results_folder(campaign.folder)
     check_results_folder(out)
     progress("Reading", 0, 1)
+    read = read_derived_inputs(campaign)
     measured = gather_measurements(campaign)
     # The matrices are small, so threads only get in each other's way, and could change the last digits.
     with threadpool_limits(1):
@@ -111,10 +115,13 @@ def process_campaign(
             columns = campaign_columns(measured, library, drift, fitting, progress)
         progress("Integrating", 0, 1)
         survey = analyse(columns.table, columns.species, measured.winds, measured.campaign.settings)
+        survey, derived = with_derived(measured.campaign, read, columns.table, columns.species, survey)
         progress("Writing", 0, 1)
-        content = write_results(measured, columns, survey, drift, out)
+        content = write_results(measured, columns, survey, derived, read, drift, out)
         progress("Writing", 1, 1)
-    return Results(columns.table, survey, out, list(content.notes), content.provenance, columns.reused)
+    return Results(
+        columns.table, survey, out, list(content.notes), content.provenance, columns.reused, derived
+    )
 
 
 def campaign_columns(

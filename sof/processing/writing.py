@@ -4,8 +4,10 @@ from pathlib import Path
 
 from sof.campaign.inputs.measurements import Measurements
 from sof.campaign.outlines import outline_files
+from sof.flux.derived.results import Derived
 from sof.flux.result.tables import Survey
 from sof.processing.columns.table import Columns
+from sof.processing.derived import DerivedInputs
 from sof.processing.results.folder import staged_results
 from sof.processing.results.manifest import write_manifest
 from sof.report.content import ReportContent
@@ -14,12 +16,18 @@ from sof.retrieval.options import DriftMode
 
 
 def write_results(
-    measured: Measurements, columns: Columns, survey: Survey, drift: DriftMode, out: Path
+    measured: Measurements,
+    columns: Columns,
+    survey: Survey,
+    derived: Derived,
+    read: DerivedInputs,
+    drift: DriftMode,
+    out: Path,
 ) -> ReportContent:
     campaign = measured.campaign
-    site_plans = campaign.settings.report.site_plan_paths(campaign.folder)
-    inputs = measured.files | columns.files | dict.fromkeys([*site_plans, *outline_files(campaign)])
-    content = _report_content(measured, columns, survey, drift)
+    named = [*campaign.settings.report.input_paths(campaign.folder), *outline_files(campaign)]
+    inputs = measured.files | columns.files | read.files | dict.fromkeys(named)
+    content = _report_content(measured, columns, survey, derived, read, drift)
     with staged_results(out, inputs) as staging:
         write_outputs(content, staging)
         references = {file.path: file.sha256 for file in columns.references if file.path}
@@ -35,7 +43,12 @@ def write_results(
 
 
 def _report_content(
-    measured: Measurements, columns: Columns, survey: Survey, drift: DriftMode
+    measured: Measurements,
+    columns: Columns,
+    survey: Survey,
+    derived: Derived,
+    read: DerivedInputs,
+    drift: DriftMode,
 ) -> ReportContent:
     settings = measured.campaign.settings
     unused = {"devices", "recording", "page", "simulated_vehicle"}
@@ -53,6 +66,8 @@ def _report_content(
         references=columns.references,
         citations=columns.citations,
         crew_notes=measured.crew_notes,
+        derived=derived,
+        inputs=read.inputs,
         options=settings.report,
         folder=measured.campaign.folder,
     )
