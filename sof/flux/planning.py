@@ -7,8 +7,9 @@ import numpy as np
 
 from sof.flux.geometry import LocalPlane, across, beam_offset_m, bearing_deg, downwind, vector
 from sof.flux.options import Source, SurveyOptions
+from sof.flux.road.day import runs
 from sof.flux.road.tagging import sun_position
-from sof.flux.transect.plume_limits import runs
+from sof.flux.site.areas import areas_of
 from sof.flux.wind.along_road import layer_after
 from sof.flux.wind.records import CALM_M_S
 
@@ -135,11 +136,13 @@ def whole_site(sources: tuple[Source, ...]) -> Source:
     places_m = plane.place_m([one.latitude for one in sources], [one.longitude for one in sources])
     latitude, longitude = plane.coordinates(places_m.mean())
     return Source(
-        name=" + ".join(one.name for one in sources),
+        name=" + ".join(one.name for one in sources if not one.part_of),
         latitude=float(latitude),
         longitude=float(longitude),
         height_m=float(np.mean([one.height_m for one in sources])),
-        radius_m=float((np.abs(places_m - places_m.mean()) + [one.radius_m for one in sources]).max()),
+        radius_m=float(
+            (np.abs(places_m - places_m.mean()) + [area.radius_m for area in areas_of(sources, plane)]).max()
+        ),
     )
 
 

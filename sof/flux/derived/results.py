@@ -15,7 +15,7 @@ from sof.flux.derived.rates import Rate, Result, SummaryRow, summed
 from sof.flux.derived.ratios import SampledRatio, by_ratio
 from sof.flux.derived.voc import NMVOC, Compounds, voc_total
 from sof.flux.options import SurveyOptions
-from sof.flux.result.summary import WHOLE_SURVEY, _statement, permit_kg_h, permit_verdict
+from sof.flux.result.summary import WHOLE_SURVEY, permit_kg_h, stated
 from sof.flux.result.tables import Survey
 
 RATIO_COLUMNS = ("source", "species", "to", "count", "mean_ratio", "scatter_percent", "origin", "samples")
@@ -141,13 +141,6 @@ def _parts_of(source: str, options: SurveyOptions) -> list[str]:
     return [part for part in source.split(" + ") if part in names]
 
 
-def stated(row: SummaryRow) -> SummaryRow:
-    row["valid"] = not row["reason"]
-    high = row["high_kg_h"] if row["detected"] else max(row["high_kg_h"], row["detection_limit_kg_h"])
-    row["permit"] = permit_verdict(row["low_kg_h"], high, row["permit_kg_h"], enough=row["valid"])
-    return row | {"statement": _statement(row)}
-
-
 def _finished(result: Result, options: SurveyOptions) -> SummaryRow:
     row, rate = result.row, result.rate
     mean, uncertainty = (rate.kg_h, rate.uncertainty_kg_h) if rate else (math.nan, math.nan)
@@ -159,11 +152,7 @@ def _finished(result: Result, options: SurveyOptions) -> SummaryRow:
             "low_kg_h": mean - uncertainty,
             "high_kg_h": mean + uncertainty,
             "coverage_factor": rate.coverage_factor if rate else math.nan,
-            "permit_kg_h": permit_kg_h(
-                [one for one in options.sources if one.name in row["source"].split(" + ")],
-                row["species"],
-                options,
-            ),
+            "permit_kg_h": permit_kg_h(row["source"], row["species"], options),
         }
     )
     return row | {"statement": f"{row['statement']} Derived as {row['derived_from']}."}

@@ -1,7 +1,7 @@
 """Uncertainty budgets after the GUM (JCGM 100), for one transect and for a mean of many."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import stdtrit
@@ -20,8 +20,9 @@ SYSTEMATIC = (
     "retrieval",
 )
 NOISE = ("retrieval noise", "baseline", "sampling")
-COMPONENTS = (*SYSTEMATIC, *NOISE, "inflow", "scatter")
-_HIDING = [COMPONENTS.index(cause) for cause in ("retrieval noise", "baseline", "inflow")]
+RANDOM = (*NOISE, "inflow", "scatter")
+# These can pass for a source, so they set the detection limit.
+_HIDING = ("retrieval noise", "baseline", "inflow", "unknown absorber", "misfit")
 # The stated scatter counts as much as this many degrees of freedom of measured scatter.
 STATED_SCATTER_FREEDOM = 3
 DETECTION_SIGMAS = 3.0
@@ -29,14 +30,26 @@ DETECTION_SIGMAS = 3.0
 
 @dataclass(frozen=True)
 class Estimate:
-    """A rate for each species, in kg/h. `standard_kg_h` is COMPONENTS by species."""
+    """A rate for each species, in kg/h. `standard_kg_h` is the `causes` and then RANDOM, by species.
+
+    `shifts_kg_h` is causes by sign by species: the rate's change under each systematic error. `passing_kg_h` is the
+    scatter of a neighbour's gas, which hides a source as noise does. The scatter rests on `count` transects.
+    """
 
     rate_kg_h: FloatArray
+    causes: tuple[str, ...]
+    shifts_kg_h: FloatArray
+    passing_kg_h: FloatArray
+    count: FloatArray
     standard_kg_h: FloatArray
     coverage_factor: FloatArray
     uncertainty_kg_h: FloatArray
     detection_limit_kg_h: FloatArray
     detected: BoolArray
+
+    def of_gas(self, gas: int) -> "Estimate":
+        arrays = {name: value[..., [gas]] for name, value in vars(self).items() if name != "causes"}
+        return replace(self, **arrays)
 
 
 @dataclass(frozen=True)
@@ -46,6 +59,7 @@ class Sample:
     flux_kg_h: FloatArray
     inflow_kg_h: FloatArray
     valid: BoolArray
+    causes: tuple[str, ...]
     shifts: FloatArray
     noises: FloatArray
     inflow_errors: FloatArray
@@ -55,7 +69,8 @@ class Sample:
     def of(cls, emissions: Sequence[Emission], stated: Uncertainty) -> "Sample":
         flux = np.array([one.flux_kg_h for one in emissions])
         unknown = np.full((2, flux.shape[1]), np.nan)
-        shifts = [[one.shifts.get(cause, unknown) for cause in SYSTEMATIC] for one in emissions]
+        causes = (*SYSTEMATIC, *emissions[0].crossing.drive.causes)
+        shifts = [[one.shifts.get(cause, unknown) for cause in causes] for one in emissions]
         upwind = sorted({name for one in emissions for name in one.inflow_errors})
         inflow_errors = np.zeros((len(upwind), *flux.shape))
         for index, one in enumerate(emissions):
@@ -65,6 +80,7 @@ class Sample:
             flux_kg_h=flux,
             inflow_kg_h=np.array([one.inflow_kg_h for one in emissions]),
             valid=np.array([one.valid for one in emissions]),
+            causes=causes,
             shifts=np.moveaxis(np.array(shifts), 0, 2),
             noises=np.array([[one.crossing.noises[cause] for one in emissions] for cause in NOISE]),
             inflow_errors=inflow_errors,
@@ -81,24 +97,25 @@ class Sample:
             return _mean_where(values, used)
 
         rate, inflow = average(self.flux_kg_h), average(self.inflow_kg_h)
-        systematic = np.sqrt((average(self.shifts) ** 2).mean(axis=1))
         noises = np.sqrt(average(self.noises**2)) / root
         inflow_error = np.sqrt((average(self.inflow_errors) ** 2).sum(axis=0))
         scatter = self._scatter(rate, inflow, used) / root
-        standard = np.vstack([systematic, noises, inflow_error, scatter])
-        return _estimate(rate, standard, np.abs(inflow) * self.stated_scatter / root, count)
+        random = np.vstack([noises, inflow_error, scatter])
+        passing = np.abs(inflow) * self.stated_scatter / root
+        return _estimate(rate, self.causes, average(self.shifts), random, passing, count)
 
     def each(self) -> list[Estimate]:
         """Return every transect's own estimate. Its scatter is that seen between the valid ones."""
-        systematic = np.sqrt((self.shifts**2).mean(axis=1))
         inflow_error = np.sqrt((self.inflow_errors**2).sum(axis=0))
         scatter = self._scatter(self.flux_kg_h, self.inflow_kg_h, self.valid)
-        standard = np.concatenate([systematic, self.noises, [inflow_error, scatter]])
+        random = np.concatenate([self.noises, [inflow_error, scatter]])
         passing = np.abs(self.inflow_kg_h) * self.stated_scatter
-        count = self.valid.sum(axis=0)
+        count = np.broadcast_to(self.valid.sum(axis=0), passing.shape)
+        every = _estimate(self.flux_kg_h, self.causes, self.shifts, random, passing, count)
+        arrays = {name: value for name, value in vars(every).items() if name != "causes"}
         return [
-            _estimate(rate, standard[:, index], passing[index], count)
-            for index, rate in enumerate(self.flux_kg_h)
+            Estimate(causes=self.causes, **{name: value[..., index, :] for name, value in arrays.items()})
+            for index in range(len(passing))
         ]
 
     def _scatter(self, rate_kg_h: FloatArray, inflow_kg_h: FloatArray, used: BoolArray) -> FloatArray:
@@ -116,10 +133,23 @@ class Sample:
         return np.sqrt(pooled / (STATED_SCATTER_FREEDOM + freedom))
 
 
-def coverage_factor(combined: FloatArray, estimated: FloatArray, count: FloatArray) -> FloatArray:
+def combined(estimates: Sequence[Estimate], signs: Sequence[int] | None = None) -> Estimate:
+    """Return a sum or a difference. A systematic error moves every term at once, and random ones are independent."""
+    terms = list(zip(signs or [1] * len(estimates), estimates, strict=True))
+    return _estimate(
+        np.sum([sign * one.rate_kg_h for sign, one in terms], axis=0),
+        estimates[0].causes,
+        np.sum([sign * one.shifts_kg_h for sign, one in terms], axis=0),
+        np.linalg.norm([one.standard_kg_h[-len(RANDOM) :] for one in estimates], axis=0),
+        np.linalg.norm([one.passing_kg_h for one in estimates], axis=0),
+        np.min([one.count for one in estimates], axis=0),
+    )
+
+
+def coverage_factor(total: FloatArray, estimated: FloatArray, count: FloatArray) -> FloatArray:
     """Return Student's t for 95 % by Welch-Satterthwaite, where one part rests on `count` transects."""
     freedom = STATED_SCATTER_FREEDOM + np.maximum(count - 1, 0)
-    share = np.divide(estimated, combined, out=np.zeros_like(combined), where=combined > 0)
+    share = np.divide(estimated, total, out=np.zeros_like(total), where=total > 0)
     return stdtrit(freedom / np.maximum(share**4, 1e-9), 0.975)
 
 
@@ -128,13 +158,21 @@ def _mean_where(values: FloatArray, used: BoolArray) -> FloatArray:
     return np.where(used, values, 0).sum(axis=-2) / np.where(count > 0, count, np.nan)
 
 
-def _estimate(rate: FloatArray, standard: FloatArray, passing: FloatArray, count: FloatArray) -> Estimate:
-    """`passing` is the scatter of a neighbour's gas, which hides a source as noise does."""
+def _estimate(
+    rate: FloatArray,
+    causes: tuple[str, ...],
+    shifts: FloatArray,
+    random: FloatArray,
+    passing: FloatArray,
+    count: FloatArray,
+) -> Estimate:
+    standard = np.concatenate([np.sqrt((shifts**2).mean(axis=1)), random])
+    hiding = np.isin([*causes, *RANDOM], _HIDING)
     standard = np.where(np.isfinite(rate), standard, np.nan)
-    combined = np.sqrt((standard**2).sum(axis=0))
-    factor = coverage_factor(combined, standard[-1], count)
-    uncertainty = factor * combined
-    limit = DETECTION_SIGMAS * np.sqrt((standard[_HIDING] ** 2).sum(axis=0) + passing**2)
+    total = np.sqrt((standard**2).sum(axis=0))
+    factor = coverage_factor(total, standard[-1], count)
+    uncertainty = factor * total
+    limit = DETECTION_SIGMAS * np.sqrt((standard[hiding] ** 2).sum(axis=0) + passing**2)
     # A rate whose interval holds zero was not detected, however low the noise.
     limit = np.where(rate <= uncertainty, np.maximum(limit, uncertainty), limit)
-    return Estimate(rate, standard, factor, uncertainty, limit, rate > limit)
+    return Estimate(rate, causes, shifts, passing, count, standard, factor, uncertainty, limit, rate > limit)

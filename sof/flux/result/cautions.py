@@ -14,11 +14,10 @@ MOST_NAMES = 8
 
 
 def setting_cautions(species: Sequence[str], options: SurveyOptions) -> Iterator[str]:
+    for source in options.sources:
+        if source.rings and source.radius_m:
+            yield f'"{source.name}" has an outline, so its radius_m is not used.'
     named = {
-        "permit_kg_h": [
-            *options.survey.permit_kg_h,
-            *(name for one in options.sources for name in one.permit_kg_h),
-        ],
         "ground_mg_m3": [name for one in options.transects for name in one.ground_mg_m3],
         "cross_section_percent_of": list(options.uncertainty.cross_section_percent_of),
         "[tracer]": [options.tracer.species] if options.tracer else [],
@@ -33,7 +32,7 @@ def setting_cautions(species: Sequence[str], options: SurveyOptions) -> Iterator
 
 
 def transect_cautions(emissions: Sequence[Emission], options: SurveyOptions) -> Iterator[str]:
-    counted = [one for one in emissions if one.crossing.stretch.origin != "excluded"]
+    counted = [one for one in emissions if one.stretch.origin != "excluded"]
     # Notes of one kind differ only in their figures, so one stands for all.
     by_kind: dict[str, list[Emission]] = {}
     for one in counted:
@@ -41,7 +40,7 @@ def transect_cautions(emissions: Sequence[Emission], options: SurveyOptions) -> 
             by_kind.setdefault("".join(filter(str.isalpha, one.note)), []).append(one)
     for first, *others in by_kind.values():
         also = f" The same holds for {_names(others)}." if others else ""
-        yield f"{first.crossing.stretch.name}: {first.note}{also}"
+        yield f"{first.stretch.name}: {first.note}{also}"
 
     valid = [one for one in counted if one.valid.any()]
     if unchecked := [one for one in valid if not one.upwind_checked]:
@@ -78,6 +77,6 @@ def summary_cautions(summary: pd.DataFrame, options: SurveyOptions) -> Iterator[
 
 
 def _names(emissions: Iterable[Emission]) -> str:
-    names = [one.crossing.stretch.name for one in emissions]
+    names = [one.stretch.name for one in emissions]
     more = f" and {len(names) - MOST_NAMES} more" if len(names) > MOST_NAMES else ""
     return ", ".join(names[:MOST_NAMES]) + more

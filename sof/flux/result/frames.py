@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sof.arrays import FloatArray
 from sof.flux.geometry import LocalPlane, bearing_deg
 from sof.flux.result import tables
-from sof.flux.result.budget import COMPONENTS, SYSTEMATIC, Estimate
+from sof.flux.result.budget import RANDOM, SYSTEMATIC, Estimate
 from sof.flux.road.drive import Drive
 from sof.flux.road.transects import Stretch
+from sof.flux.site.siting import HARDLY_ANY, share_words, taken_in
 from sof.flux.times import utc_times
 from sof.flux.transect.acceptance import too_few_spectra
 from sof.flux.transect.emission import Emission
@@ -19,7 +21,7 @@ from sof.flux.wind.records import WindRecord
 FrameRow = dict[str, Any]
 WIND_MARGIN_S = 600.0
 _TIMES = {"time", "start", "end", "plume_start", "plume_end"}
-_FLAGS = {"valid", "detected", "separable", "in_plume"}
+_FLAGS = {"valid", "detected", "separable", "in_plume", "agrees"}
 _COUNTS = {"row", "count", "days", "spectra"}
 _NUMBER_ENDINGS = ("_kg_h", "_m", "_deg", "_m_s", "_mg_m2", "percent", "itude", "_factor")
 
@@ -56,7 +58,7 @@ def flux_rows(
             "valid": not (reason := _reason(emission, emission.faults[gas])),
             "reason": reason,
             "source": emission.source,
-            "role": emission.crossing.siting.role,
+            "role": emission.role,
             "inflow_kg_h": emission.inflow_kg_h[gas],
             "detection_limit_kg_h": estimate.detection_limit_kg_h[gas],
             "detected": estimate.detected[gas],
@@ -83,12 +85,14 @@ def transect_row(stretch: Stretch, emission: Emission | None) -> FrameRow:
         "centre_m": crossing.centre_m,
         "plume_depth_m": crossing.layer.depth_m,
         "plume_depth_origin": crossing.layer_origin,
-        "plume_from_deg": bearing_deg(emission.plume_line),
+        "plume_from_deg": bearing_deg(emission.judgement.plume_line),
         "sun_elevation_deg": crossing.sun_elevation_deg,
         "upwind_transects": ", ".join(emission.inflow_errors),
+        "sees": _sees(emission),
+        "baseline": crossing.baseline_kind,
     }
-    if emission.sites:
-        row["distance_m"] = np.mean([abs(site.place_m - crossing.centre_m) for site in emission.sites])
+    if emission.areas:
+        row["distance_m"] = np.mean([abs(area.place_m - crossing.centre_m) for area in emission.areas])
     if crossing.plume.seen:
         row["plume_start"], row["plume_end"] = drive.time_s[crossing.plume.any_window][[0, -1]]
     if crossing.wind:
@@ -128,7 +132,7 @@ def points_frame(drive: Drive, emissions: Sequence[Emission]) -> pd.DataFrame:
     )
     latitude, longitude = drive.plane.coordinates(np.concatenate([one.gas_m for one in crossings]))
     data = {
-        "transect": np.repeat([one.stretch.name for one in crossings], [len(one.drive) for one in crossings]),
+        "transect": np.repeat([one.stretch.name for one in emissions], [len(one.drive) for one in crossings]),
         "row": np.concatenate([one.drive.row for one in crossings]),
         "time": np.concatenate([one.drive.time_s for one in crossings]),
         "distance_m": np.concatenate([one.drive.road_m - one.drive.road_m[0] for one in crossings]),
@@ -142,31 +146,35 @@ def points_frame(drive: Drive, emissions: Sequence[Emission]) -> pd.DataFrame:
     return frame(data, list(data))
 
 
-def budget_frame(species: Sequence[str], estimates: Sequence[tuple[str, str, str, Estimate]]) -> pd.DataFrame:
-    """Each estimate comes after its scope, name and source. Species with no rate are left out."""
+def budget_frame(estimates: Sequence[tuple[str, str, str, Sequence[str], Estimate]]) -> pd.DataFrame:
+    """Each estimate comes after its scope, name, source and species.
+
+    Species with no rate are left out, and so are the retrieval's causes where they don't apply.
+    """
     if not estimates:
         return frame([], tables.BUDGET_COLUMNS)
-    standard = np.array([estimate.standard_kg_h.T for *_, estimate in estimates])
-    rates = np.array([np.where(one.detected, one.rate_kg_h, np.nan) for *_, one in estimates])
-    which, gas, component = np.nonzero(np.isfinite(standard))
-    labels = np.array([labels for *labels, _ in estimates], dtype=object)[which]
+    labels = np.array([(*names, one) for *names, species, _ in estimates for one in species], dtype=object)
+    standard = np.concatenate([estimate.standard_kg_h.T for *_, estimate in estimates])
+    rates = np.concatenate([np.where(one.detected, one.rate_kg_h, np.nan) for *_, one in estimates])
+    components = np.array([*estimates[0][-1].causes, *RANDOM], dtype=object)
+    always = np.isin(components, [*SYSTEMATIC, *RANDOM])
+    which, component = np.nonzero(np.isfinite(standard) & (always | (standard > 0)))
     data = {
-        **dict(zip(("scope", "name", "source"), labels.T, strict=True)),
-        "species": np.array(species, dtype=object)[gas],
-        "component": np.array(COMPONENTS, dtype=object)[component],
-        "kind": np.where(component < len(SYSTEMATIC), "systematic", "random"),
-        "standard_kg_h": standard[which, gas, component],
-        "percent": 100 * standard[which, gas, component] / rates[which, gas],
+        **dict(zip(("scope", "name", "source", "species"), labels[which].T, strict=True)),
+        "component": components[component],
+        "kind": np.where(component < len(components) - len(RANDOM), "systematic", "random"),
+        "standard_kg_h": standard[which, component],
+        "percent": 100 * standard[which, component] / rates[which],
     }
     return frame(data, tables.BUDGET_COLUMNS)
 
 
-def wind_frame(records: Sequence[WindRecord], drive: Drive, height_m: float) -> pd.DataFrame:
+def wind_frame(records: Sequence[WindRecord], time_s: FloatArray, height_m: float) -> pd.DataFrame:
     parts = []
-    for record in records if len(drive) else ():
+    for record in records if len(time_s) else ():
         margin_s = max(WIND_MARGIN_S, record.spacing_s)
-        following = np.searchsorted(drive.time_s, record.time_s - margin_s).clip(max=len(drive) - 1)
-        near = np.abs(drive.time_s[following] - record.time_s) <= margin_s
+        following = np.searchsorted(time_s, record.time_s - margin_s).clip(max=len(time_s) - 1)
+        near = np.abs(time_s[following] - record.time_s) <= margin_s
         level = int(np.abs(record.heights_m - height_m).argmin()) if len(record.heights_m) else None
         vectors = record.vectors[near, level or 0]
         parts.append(
@@ -186,7 +194,13 @@ def _identity(stretch: Stretch) -> FrameRow:
     return {"transect": stretch.name, "start": stretch.start_s, "end": stretch.end_s}
 
 
+def _sees(emission: Emission) -> str:
+    siting = emission.crossing.siting
+    whole, partly = taken_in(siting.areas, np.where(siting.seen > HARDLY_ANY, siting.behind, 0))
+    return ", ".join(filter(None, [*(f"all of {area.name}" for area in whole), share_words(siting, partly)]))
+
+
 def _reason(emission: Emission, faults: list[str]) -> str:
-    if emission.crossing.siting.role == "upwind":
+    if emission.role == "upwind":
         faults = [*faults, f"upwind of {emission.source or 'the site'}: this is inflow, not an emission"]
     return "; ".join(faults)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from sof.arrays import BoolArray
-from sof.flux.options import Acceptance, Source, SurveyOptions, for_species
+from sof.flux.options import Acceptance, SurveyOptions, for_species
 from sof.flux.result.budget import Estimate, Sample
+from sof.flux.site.areas import Area, label
 from sof.flux.transect.emission import Emission
 
 WHOLE_SURVEY = "survey"
@@ -26,64 +26,99 @@ class Group:
     def species(self) -> tuple[str, ...]:
         return self.emissions[0].crossing.drive.species
 
-    def periods(self) -> Iterator[tuple[str, BoolArray]]:
-        dates = np.array([_solar_date(one) for one in self.emissions])
-        yield WHOLE_SURVEY, np.ones(len(dates), dtype=bool)
-        for date in np.unique(dates):
-            yield str(date), dates == date
 
+@dataclass(frozen=True, eq=False)
+class Mean:
+    """One species from some areas over one period. `row` is its row of the summary, with times in POSIX seconds."""
 
-def groups_of(emissions: Sequence[Emission], options: SurveyOptions) -> list[Group]:
-    members: dict[str, list[Emission]] = {}
-    for one in emissions:
-        if one.crossing.siting.role != "upwind":
-            members.setdefault(one.source, []).append(one)
-    return [Group(source, some, Sample.of(some, options.uncertainty)) for source, some in members.items()]
+    areas: tuple[Area, ...]
+    estimate: Estimate
+    row: dict[str, Any]
 
-
-def summary_rows(
-    group: Group, period: str, among: BoolArray, estimate: Estimate, options: SurveyOptions
-) -> Iterator[dict[str, Any]]:
-    """`start` and `end` are in POSIX seconds."""
-    dates = np.array([_solar_date(one) for one in group.emissions])
-    limits_s = np.array(
-        [(one.crossing.stretch.start_s, one.crossing.stretch.end_s) for one in group.emissions]
-    )
-    for gas, species in enumerate(group.species):
-        used = among & group.sample.valid[:, gas]
-        _, per_day = np.unique(dates[used], return_counts=True)
-        mean, uncertainty = estimate.rate_kg_h[gas], estimate.uncertainty_kg_h[gas]
+    @classmethod
+    def of(cls, areas: tuple[Area, ...], estimate: Estimate, facts: dict[str, Any]) -> "Mean":
+        mean, uncertainty = estimate.rate_kg_h[0], estimate.uncertainty_kg_h[0]
         row = {
-            "period": period,
-            "source": group.source,
-            "species": species,
-            "start": limits_s[used if used.any() else among].min(),
-            "end": limits_s[used if used.any() else among].max(),
-            "count": int(used.sum()),
-            "days": len(per_day),
+            "source": label(areas),
+            "part_of": areas[0].source.part_of if len(areas) == 1 else "",
             "mean_kg_h": mean,
-            "median_kg_h": np.median(group.sample.flux_kg_h[used, gas]) if used.any() else np.nan,
             "uncertainty_kg_h": uncertainty,
             "low_kg_h": mean - uncertainty,
             "high_kg_h": mean + uncertainty,
-            "coverage_factor": estimate.coverage_factor[gas] if used.any() else np.nan,
-            "detection_limit_kg_h": estimate.detection_limit_kg_h[gas],
-            "detected": bool(estimate.detected[gas]),
-            "reason": _too_few(period, per_day.tolist(), options.acceptance),
-            "permit_kg_h": permit_kg_h([site.source for site in group.emissions[0].sites], species, options),
+            "coverage_factor": estimate.coverage_factor[0] if facts["count"] else np.nan,
+            "detection_limit_kg_h": estimate.detection_limit_kg_h[0],
+            "detected": bool(estimate.detected[0]),
         }
-        row["valid"] = not row["reason"]
-        high = row["high_kg_h"] if row["detected"] else max(row["high_kg_h"], row["detection_limit_kg_h"])
-        row["permit"] = permit_verdict(row["low_kg_h"], high, row["permit_kg_h"], enough=row["valid"])
-        yield row | {"statement": _statement(row)}
+        return cls(areas, estimate, stated(row | facts))
 
 
-def permit_kg_h(sources: Sequence[Source], species: str, options: SurveyOptions) -> float:
-    """Return the limit on these sources together: the site's, or the sum of theirs. NaN if there is none."""
+def groups_of(emissions: Sequence[Emission], options: SurveyOptions) -> list[Group]:
+    """Sources that only rejected transects lumped together get no result, unless there is no other."""
+    members: dict[str, list[Emission]] = {}
+    for one in emissions:
+        if one.role != "upwind":
+            members.setdefault(one.source, []).append(one)
+    kept = {
+        name: some
+        for name, some in members.items()
+        if len(some[0].areas) < 2 or any(one.valid.any() for one in some)
+    }
+    return [
+        Group(source, some, Sample.of(some, options.uncertainty))
+        for source, some in (kept or members).items()
+    ]
+
+
+def means_of(group: Group, options: SurveyOptions) -> Iterator[Mean]:
+    """Yield the mean of each species over the survey, and over each day."""
+    dates = np.array([_solar_date(one) for one in group.emissions])
+    limits_s = np.array([(one.stretch.start_s, one.stretch.end_s) for one in group.emissions])
+    for period in (WHOLE_SURVEY, *map(str, np.unique(dates))):
+        among = (dates == period) | (period == WHOLE_SURVEY)
+        estimate = group.sample.mean(among)
+        for gas, species in enumerate(group.species):
+            used = among & group.sample.valid[:, gas]
+            _, per_day = np.unique(dates[used], return_counts=True)
+            facts = {
+                "period": period,
+                "species": species,
+                "start": limits_s[used if used.any() else among].min(),
+                "end": limits_s[used if used.any() else among].max(),
+                "count": int(used.sum()),
+                "days": len(per_day),
+                "median_kg_h": np.median(group.sample.flux_kg_h[used, gas]) if used.any() else np.nan,
+                "method": "transects",
+                "reason": _too_few(period, per_day.tolist(), options.acceptance),
+                "permit_kg_h": permit_kg_h(group.source, species, options),
+            }
+            yield Mean.of(group.emissions[0].areas, estimate.of_gas(gas), facts)
+
+
+def stated(row: dict[str, Any]) -> dict[str, Any]:
+    """Return a row of the summary with its `valid`, `permit` and `statement`, which follow from the rest."""
+    valid = not row["reason"]
+    high = row["high_kg_h"] if row["detected"] else max(row["high_kg_h"], row["detection_limit_kg_h"])
+    row = row | {
+        "valid": valid,
+        "permit": permit_verdict(row["low_kg_h"], high, row["permit_kg_h"], enough=valid),
+    }
+    return row | {"statement": _statement(row)}
+
+
+def permit_kg_h(source: str, species: str, options: SurveyOptions) -> float:
+    """Return the limit on a source, or on several joined by " + ". NaN if there is none.
+
+    The limit under [survey] is for all sources together, or for the site if just one has parts.
+    """
+    listed = {one.name: one for one in options.sources}
+    names = {source} if source in listed else set(source.split(" + ")) - {""}
+    outermost = {name for name, one in listed.items() if not one.part_of}
+    sites = outermost & {one.part_of for one in options.sources}
     whole_site = for_species(options.survey.permit_kg_h, species)
-    if len(sources) == len(options.sources) and np.isfinite(whole_site):
+    if names == (sites if len(sites) == 1 else outermost) and np.isfinite(whole_site):
         return whole_site
-    return sum(for_species(source.permit_kg_h, species) for source in sources) if sources else np.nan
+    known = names and names <= listed.keys()
+    return sum(for_species(listed[name].permit_kg_h, species) for name in sorted(names)) if known else np.nan
 
 
 def permit_verdict(low_kg_h: float, high_kg_h: float, limit_kg_h: float, *, enough: bool) -> str:
@@ -103,8 +138,9 @@ def rounded(value: float, uncertainty: float) -> str:
 
 def _solar_date(emission: Emission) -> str:
     """A day's work is never split by UTC midnight."""
-    crossing = emission.crossing
-    return str(np.datetime64(int(crossing.stretch.start_s + crossing.drive.plane.longitude * 240), "s"))[:10]
+    return str(
+        np.datetime64(int(emission.stretch.start_s + emission.crossing.drive.plane.longitude * 240), "s")
+    )[:10]
 
 
 def _too_few(period: str, per_day: list[int], rules: Acceptance) -> str:
@@ -126,6 +162,7 @@ def _statement(row: dict[str, Any]) -> str:
     if row["count"] == 0:
         return f"{subject}: no result, because no transect was valid."
     transects = f"{row['count']} transect{'s' * (row['count'] > 1)}"
+    transects += " of its areas, summed" * (row.get("method") == "sum of areas")
     if row["detected"]:
         mean, low, high = (
             rounded(row[f"{key}_kg_h"], row["uncertainty_kg_h"]) for key in ("mean", "low", "high")

@@ -1,6 +1,7 @@
 """The usable rows of a table of columns, as arrays."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,11 +12,13 @@ from sof.flux.geometry import LocalPlane, beam_offset_m, geodesic_steps_m
 from sof.flux.road.tagging import MAX_SPEED_M_S
 from sof.flux.times import posix_s
 
+NOT_MEASURED = "not measured"
 # Columns without noise are taken as good to this share of the drive's highest.
 RESOLVED_SHARE = 1e-5
 _PER_SPECTRUM = (
-    "row", "time_s", "cadence_s", "place_m", "path_m", "road_m", "altitude_m", "sun_elevation_deg",
-    "slant", "reference", "columns_mg_m2", "errors_mg_m2", "known",
+    "row", "time_s", "cadence_s", "place_m", "path_m", "road_m", "altitude_m", "sun_elevation_deg", "slant",
+    "reference", "wind", "columns_mg_m2", "errors_mg_m2", "known", "doubts_mg_m2", "ground_mg_m3",
+    "clean_air_mg_m2", "clean_air_err_mg_m2",
 )  # fmt: skip
 
 
@@ -25,8 +28,10 @@ class Drive:
 
     `place_m` lies on the plane, for relating the road to sources. `path_m` sums geodesic
     steps, so that its differences keep their true headings. `cadence_s` is the usual time
-    between spectra there, and `slant` the beam's offset for each metre of height.
-    A column that is not `known` is interpolated along the road.
+    between each species' spectra there, `slant` the beam's offset for each metre of height, and `wind`
+    a unit vector, or zero. A column that is not `known` is interpolated along the road.
+    `doubts_mg_m2` holds the systematic errors of each of the `causes`. `ground_mg_m3` is the
+    concentration at the road, and `clean_air_mg_m2` the column outside any plume; both may be NaN.
     """
 
     species: tuple[str, ...]
@@ -45,6 +50,12 @@ class Drive:
     columns_mg_m2: FloatArray
     errors_mg_m2: FloatArray
     known: BoolArray
+    wind: ComplexArray
+    causes: tuple[str, ...]
+    doubts_mg_m2: FloatArray
+    ground_mg_m3: FloatArray
+    clean_air_mg_m2: FloatArray
+    clean_air_err_mg_m2: FloatArray
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -54,6 +65,11 @@ class Drive:
         """Say which species have any column."""
         return self.known.sum(axis=1) > 0
 
+    @property
+    def sparseness(self) -> FloatArray:
+        """Return how many rows there are for each of a species' own spectra. Those between add no knowledge."""
+        return len(self) / np.maximum(self.known.sum(axis=1), 1)
+
     def part(self, first: int, stop: int) -> "Drive":
         return replace(self, **{name: getattr(self, name)[..., first:stop] for name in _PER_SPECTRUM})
 
@@ -62,30 +78,61 @@ class Drive:
         first, stop = np.searchsorted(self.time_s, [start_s - 1e-3, end_s + 1e-3])
         return int(first), int(stop)
 
+    def has_rows(self, start_s: float, end_s: float) -> bool:
+        first, stop = self.rows_between(start_s, end_s)
+        return stop > first
 
-def drive_of(columns: pd.DataFrame, species: Sequence[str]) -> Drive:
-    """Keep the rows that are `ok` and have a time, a possible position and at least one column."""
+    def without(self, spans: Iterable[tuple[float, float, str | None]]) -> "Drive":
+        """Return the drive with the spectra of these spans of time left out, for one species or for all."""
+        known = self.known.copy()
+        for start_s, end_s, species in spans:
+            which = slice(None) if species is None else self.species.index(species)
+            known[which, slice(*self.rows_between(start_s, end_s))] = False
+        return replace(self, known=known, columns_mg_m2=_bridged(self.columns_mg_m2, known, self.road_m))
+
+
+def drives_of(columns: pd.DataFrame, species: Sequence[str]) -> list[Drive]:
+    """Return a drive for each `vehicle` of the table, all on one plane."""
+    if "vehicle" not in columns or columns["vehicle"].nunique() < 2:
+        return [drive_of(columns, species)]
+    drives: list[Drive] = []
+    for rows in columns.groupby("vehicle", sort=False, dropna=False).indices.values():
+        drive = drive_of(columns.iloc[rows], species, drives[0].plane if drives else None)
+        drives += [replace(drive, row=rows[drive.row])] if len(drive) else []
+    return drives or [drive_of(columns, species)]
+
+
+def drive_of(columns: pd.DataFrame, species: Sequence[str], plane: LocalPlane | None = None) -> Drive:
+    """Keep the rows that have a time, a possible position and at least one column that is `ok`."""
 
     def numbers(*names: str) -> FloatArray:
         return columns.reindex(columns=list(names)).to_numpy(dtype=float, na_value=np.nan).T
 
+    def quality_is(word: str) -> BoolArray:
+        unstated = pd.Series("ok", columns.index)
+        qualities = (columns.get(f"{name}_quality", columns.get("quality", unstated)) for name in species)
+        marks = [quality.eq(word).to_numpy(dtype=bool, na_value=False) for quality in qualities]
+        return np.array(marks, dtype=bool).reshape(len(species), len(columns))
+
     time_s = posix_s(columns["time"])
     latitude, longitude = numbers("latitude", "longitude")
-    values = numbers(*(f"{name}_mg_m2" for name in species))
-    usable = np.isfinite(time_s + latitude + longitude) & np.isfinite(values).any(axis=0)
-    if "quality" in columns:
-        usable &= columns["quality"].eq("ok").to_numpy(dtype=bool, na_value=False)
-    row = np.flatnonzero(usable)
+    values = np.where(quality_is("ok"), numbers(*(f"{name}_mg_m2" for name in species)), np.nan)
+    row = np.flatnonzero(np.isfinite(time_s + latitude + longitude) & np.isfinite(values).any(axis=0))
     row = row[np.argsort(time_s[row], kind="stable")]
     row = row[~_jumps(time_s[row], latitude[row], longitude[row])]
 
     latitude, longitude, values = latitude[row], longitude[row], values[:, row]
-    plane = LocalPlane(latitude[0], longitude[0]) if len(row) else LocalPlane(0.0, 0.0)
+    plane = plane or (LocalPlane(latitude[0], longitude[0]) if len(row) else LocalPlane(0.0, 0.0))
     steps_m = np.append(0, geodesic_steps_m(latitude, longitude))[: len(row)]
     road_m = np.cumsum(np.abs(steps_m))
     known = np.isfinite(values)
-    for one, present in zip(values, known, strict=True):
-        one[~present] = np.interp(road_m[~present], road_m[present], one[present]) if present.any() else 0.0
+    values = _bridged(values, known, road_m)
+    causes = _causes(columns, species)
+    doubts = numbers(*(f"{name}_err_{cause}_mg_m2" for cause in causes for name in species))[:, row]
+    doubts = doubts.reshape(len(causes), *values.shape)
+    attempted = ~quality_is(NOT_MEASURED)
+    cadence_of = {one.tobytes(): one for one in attempted}
+    cadences_s = {key: _cadence_s(time_s[one], time_s[row]) for key, one in cadence_of.items()}
     errors = numbers(*(f"{name}_err_mg_m2" for name in species))[:, row]
     altitude_m, elevation_deg, azimuth_deg, reference = numbers(
         "altitude_m", "sun_elevation_deg", "sun_azimuth_deg", "reference"
@@ -96,7 +143,7 @@ def drive_of(columns: pd.DataFrame, species: Sequence[str]) -> Drive:
         least_noise_mg_m2=RESOLVED_SHARE * _highest(values) + 1e-12,
         row=row,
         time_s=time_s[row],
-        cadence_s=_cadence_s(time_s, time_s[row]),
+        cadence_s=np.array([cadences_s[one.tobytes()] for one in attempted]).reshape(values.shape),
         place_m=plane.place_m(latitude, longitude),
         path_m=np.cumsum(steps_m),
         road_m=road_m,
@@ -105,9 +152,30 @@ def drive_of(columns: pd.DataFrame, species: Sequence[str]) -> Drive:
         slant=beam_offset_m(1.0, elevation_deg, azimuth_deg),
         reference=np.nan_to_num(reference),
         columns_mg_m2=values,
-        errors_mg_m2=np.where(np.isfinite(errors) & (errors > 0), errors, np.nan),
+        errors_mg_m2=np.where(known & np.isfinite(errors) & (errors > 0), errors, np.nan),
         known=known,
+        wind=np.zeros(len(row), dtype=complex),
+        causes=tuple(cause.replace("_", " ") for cause in causes),
+        doubts_mg_m2=np.array([_bridged(np.nan_to_num(one), known, road_m) for one in doubts]).reshape(
+            doubts.shape
+        ),
+        ground_mg_m3=numbers(*(f"{name}_ground_mg_m3" for name in species))[:, row],
+        clean_air_mg_m2=np.full(values.shape, np.nan),
+        clean_air_err_mg_m2=np.full(values.shape, np.nan),
     )
+
+
+def _bridged(values: FloatArray, known: BoolArray, road_m: FloatArray) -> FloatArray:
+    values = values.copy()
+    for one, present in zip(values, known, strict=True):
+        one[~present] = np.interp(road_m[~present], road_m[present], one[present]) if present.any() else 0.0
+    return values
+
+
+def _causes(columns: pd.DataFrame, species: Sequence[str]) -> list[str]:
+    """Return the causes in such headings as SO2_err_unknown_absorber_mg_m2."""
+    pattern = re.compile(f"(?:{'|'.join(map(re.escape, species))})_err_(.+)_mg_m2")
+    return list(dict.fromkeys(found[1] for name in columns if (found := pattern.fullmatch(str(name)))))
 
 
 def _highest(values: FloatArray) -> FloatArray:

@@ -1,23 +1,20 @@
-"""Splitting a drive into closed loops and into legs that cross the wind one way."""
+"""Splitting a spell of driving into closed loops, and legs that cross the wind one way."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from sof.arrays import ComplexArray, FloatArray
-from sof.flux.geometry import across, enclosed_area_m2, encloses
+from sof.flux.geometry import across
 from sof.flux.road.drive import Drive
 from sof.flux.transect.plume_limits import PlumeLimits
 
-# A longer silence ends a transect.
-MAX_PAUSE_S = 600.0
 # Less than this is GPS noise, or a manoeuvre.
 MIN_TURN_BACK_M = 30.0
 MIN_SPECTRA = 5
-# Two carriageways of one road are closer than this, on average.
-MIN_LOOP_WIDTH_M = 60.0
-CLOSED_SHARE = 0.08
+# A detour comes back to within this distance of where it left the crossing, or more if it is long.
+SAME_ROAD_M = 200.0
 
 PlumeFinder = Callable[[int, int], PlumeLimits]
 
@@ -30,44 +27,34 @@ class Leg:
     is_loop: bool = False
 
 
-def find_legs(drive: Drive, wind: ComplexArray, sources_m: ComplexArray, plume_of: PlumeFinder) -> list[Leg]:
-    """`wind` holds unit vectors. With sources given, a circuit is a loop only if it encloses one."""
+def find_legs(
+    drive: Drive,
+    spells: Sequence[tuple[int, int]],
+    loops: Sequence[tuple[int, int]],
+    wind: ComplexArray,
+    plume_of: PlumeFinder,
+) -> list[Leg]:
+    """Return the loops, and the legs between them. `wind` holds a unit vector for each spectrum."""
     crosswind_m = np.append(0, np.cumsum(across(np.diff(drive.path_m), wind[1:])))
-    pauses = (np.flatnonzero(np.diff(drive.time_s) > MAX_PAUSE_S) + 1).tolist()
-    legs = []
-    for first, stop in zip([0, *pauses], [*pauses, len(drive)], strict=True):
-        cursor = first
-        for start, end in _loops(drive.place_m, crosswind_m, first, stop, sources_m):
-            legs += _open_legs(crosswind_m, cursor, start + 1, plume_of)
+    found = []
+    for first, stop in spells:
+        cursor, legs = first, []
+        for start, end in (loop for loop in loops if first <= loop[0] and loop[1] < stop):
+            legs += _open_legs(drive, crosswind_m, cursor, start + 1, plume_of)
             legs.append(Leg(start, end + 1, float(np.ptp(crosswind_m[start : end + 1])), is_loop=True))
             cursor = end
-        legs += _open_legs(crosswind_m, cursor, stop, plume_of)
-    return [leg for leg in legs if not _overshoots(leg, legs)]
+        legs += _open_legs(drive, crosswind_m, cursor, stop, plume_of)
+        found += [leg for index, leg in enumerate(legs) if not _is_only_the_way(index, legs)]
+    return found
 
 
-def _overshoots(leg: Leg, legs: list[Leg]) -> bool:
-    """A lap is rarely ended exactly where it began. The little that is driven twice is no transect."""
-    return any(
-        loop.is_loop and leg.crosswind_m < 0.25 * loop.crosswind_m
-        for loop in legs
-        if leg.first == loop.stop - 1 or loop.first == leg.stop - 1
-    )
-
-
-def is_loop(place_m: ComplexArray) -> bool:
-    """Say whether a path returns to its start around some ground, rather than along the same road."""
-    length_m = np.abs(np.diff(place_m)).sum()
-    return bool(abs(place_m[-1] - place_m[0]) <= CLOSED_SHARE * length_m) and _is_wide(place_m)
-
-
-def main_heading(place_m: ComplexArray) -> complex:
-    """Return the unit vector along which the positions spread most."""
-    return complex(np.exp(0.5j * np.angle(((place_m - place_m.mean()) ** 2).sum())))
-
-
-def _is_wide(place_m: ComplexArray) -> bool:
-    extent_m = max(np.ptp((place_m / main_heading(place_m)).real), 1.0)
-    return abs(enclosed_area_m2(place_m)) / extent_m > MIN_LOOP_WIDTH_M
+def _is_only_the_way(index: int, legs: list[Leg]) -> bool:
+    """A leg to or from a loop is no transect, unless it is longer than any loop is wide or is driven to and fro."""
+    leg, beside = legs[index], legs[max(index - 1, 0) : index] + legs[index + 1 : index + 2]
+    if leg.is_loop or not any(one.is_loop for one in beside):
+        return False
+    repeated = any(not one.is_loop and 0.8 < one.crosswind_m / leg.crosswind_m < 1.25 for one in beside)
+    return not repeated and leg.crosswind_m < 1.1 * max(one.crosswind_m for one in legs if one.is_loop)
 
 
 def _turning_points(crosswind_m: FloatArray, first: int, stop: int) -> list[int]:
@@ -98,7 +85,9 @@ def _without_detours(
     return kept
 
 
-def _open_legs(crosswind_m: FloatArray, first: int, stop: int, plume_of: PlumeFinder) -> list[Leg]:
+def _open_legs(
+    drive: Drive, crosswind_m: FloatArray, first: int, stop: int, plume_of: PlumeFinder
+) -> list[Leg]:
     def turns_in_plume(before: int, turn: int, after: int) -> bool:
         arriving, leaving = plume_of(before, turn + 1), plume_of(turn, after + 1)
         return bool(arriving.cut_end[arriving.lead] or leaving.cut_start[leaving.lead])
@@ -107,9 +96,11 @@ def _open_legs(crosswind_m: FloatArray, first: int, stop: int, plume_of: PlumeFi
         back_m, (shorter_m, longer_m) = lengths_m[1], sorted(lengths_m[::2])
         if back_m > 1.05 * shorter_m + MIN_TURN_BACK_M:
             return False
-        in_plume = turns_in_plume(*four[:3]), turns_in_plume(*four[1:])
-        if any(in_plume):
-            return bool(back_m < 0.9 * longer_m) or all(in_plume)
+        regained = four[2] + np.abs(crosswind_m[four[2] : four[3] + 1] - crosswind_m[four[1]]).argmin()
+        if abs(drive.place_m[regained] - drive.place_m[four[1]]) > max(SAME_ROAD_M, 0.3 * back_m):
+            return False
+        if turns_in_plume(*four[:3]) or turns_in_plume(*four[1:]):
+            return bool(back_m < 0.6 * longer_m)
         return bool(back_m < 0.5 * shorter_m) and not plume_of(four[1], four[2] + 1).seen
 
     if stop - first < MIN_SPECTRA:
@@ -120,43 +111,3 @@ def _open_legs(crosswind_m: FloatArray, first: int, stop: int, plume_of: PlumeFi
         for start, end in zip(turns, turns[1:], strict=False)
     ]
     return [leg for leg in legs if leg.stop - leg.first >= MIN_SPECTRA and leg.crosswind_m > MIN_TURN_BACK_M]
-
-
-def _loops(
-    place_m: ComplexArray, crosswind_m: FloatArray, first: int, stop: int, sources_m: ComplexArray
-) -> Iterator[tuple[int, int]]:
-    """Yield each lap's first and last spectrum. A lap starts on one leg and closes within the next two."""
-    if stop - first < 2 * MIN_SPECTRA:
-        return
-    turns = _without_detours(
-        _turning_points(crosswind_m, first, stop),
-        crosswind_m,
-        lambda _, lengths_m: bool(lengths_m[1] < 0.5 * lengths_m[::2].min()),
-    )
-    cursor = first
-    for leg in range(len(turns) - 2):
-        start, turn, end = max(turns[leg], cursor), turns[leg + 1], turns[min(leg + 3, len(turns) - 1)]
-        if start > turn or not _is_wide(place_m[start : turns[leg + 2] + 1]):
-            continue
-        lap = _closing(place_m, start, turn, (turn + turns[leg + 2]) // 2, end)
-        if lap is None:
-            continue
-        path_m = place_m[lap[0] : lap[1] + 1]
-        if is_loop(path_m) and (len(sources_m) == 0 or any(encloses(path_m, one) for one in sources_m)):
-            yield lap
-            cursor = lap[1]
-
-
-def _closing(place_m: ComplexArray, start: int, turn: int, earliest: int, end: int) -> tuple[int, int] | None:
-    """Return the first spectrum before `turn` that the vehicle passes again, and when it does."""
-
-    def points(part_m: ComplexArray) -> FloatArray:
-        return np.column_stack([part_m.real, part_m.imag])
-
-    from scipy.spatial import KDTree  # slow to import, and only loops need it
-
-    gaps_m, _ = KDTree(points(place_m[earliest : end + 1])).query(points(place_m[start : turn + 1]))
-    step_m = float(np.percentile(np.abs(np.diff(place_m[start : end + 1])), 90))
-    opening = start + int(np.argmax(gaps_m <= gaps_m.min() + max(2 * step_m, MIN_TURN_BACK_M)))
-    closing = earliest + int(np.argmin(np.abs(place_m[earliest : end + 1] - place_m[opening])))
-    return (opening, closing) if closing - opening >= 2 * MIN_SPECTRA else None

@@ -1,147 +1,134 @@
-"""Choosing the transects: those found from the route, amended or replaced by the analyst's."""
+"""Finding the transects: the loops and legs of the drive that measure something."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from sof.arrays import ComplexArray
 from sof.flux.geometry import across, downwind, unit
-from sof.flux.options import Transect
+from sof.flux.options import Role
 from sof.flux.road.drive import Drive
-from sof.flux.road.route import MIN_SPECTRA, Leg, PlumeFinder, find_legs, is_loop, main_heading
-from sof.flux.site.siting import Site, crossed_sites
-from sof.flux.times import span_text
+from sof.flux.road.loops import find_loops, main_heading
+from sof.flux.road.route import MIN_SPECTRA, SAME_ROAD_M, Leg, PlumeFinder, find_legs
+from sof.flux.site.areas import Area
+from sof.flux.site.siting import SHIELDED_SHARE, shares_beside
 
 # A found transect ends this far to the side of its sources, so that the way there is left out.
 MIN_HALF_LENGTH_M = 1500.0
 HALF_LENGTH_PER_DISTANCE = 1.5
-SAME_ROAD_M = 200.0
-_ORIGINS = {None: "listed", "add": "added", "override": "overridden"}
+# A leg with less of any source than this share behind it, and none wholly ahead, is only the way to somewhere.
+LEAST_BEHIND = 0.25
+
+
+@dataclass(frozen=True)
+class Overrides:
+    """What was set by hand for the measuring of one transect."""
+
+    source: str | None = None
+    role: Role | None = None
+    plume_s: tuple[float, float] | None = None
+    plume_depth_m: float | None = None
+    ground_mg_m3: tuple[tuple[str, float], ...] = ()
+    wind_speed_m_s: float | None = None
+    wind_from_deg: float | None = None
+    wind_source: str | None = None
+    baseline: Literal["linear", "own", "constant", "none"] | None = None
+
+
+class Verdict(NamedTuple):
+    """An analyst's acceptance or exclusion, of one species or of all."""
+
+    accepted: bool
+    species: str | None
+    reason: str
 
 
 @dataclass(frozen=True)
 class Stretch:
-    """A transect's place in the drive, before anything is measured on it."""
+    """A transect's place in one vehicle's drive, and what was decided about it, before anything is measured.
+
+    `upwind_s` is the span of the pass that was chosen for its inflow, or empty for none.
+    `decisions` numbers those that touched it.
+    """
 
     first: int
     stop: int
     start_s: float
     end_s: float
     closed: bool
+    vehicle: int = 0
     origin: str = "found"
-    listed: Transect | None = None
+    overrides: Overrides = Overrides()
+    verdicts: tuple[Verdict, ...] = ()
+    upwind_s: tuple[float, ...] | None = None
+    decisions: tuple[int, ...] = ()
     analyst_reason: str = ""
     name: str = ""
 
-
-def choose_transects(
-    drive: Drive,
-    wind: ComplexArray,
-    sites: tuple[Site, ...],
-    listed: tuple[Transect, ...],
-    plume_of: PlumeFinder,
-) -> tuple[list[Stretch], list[str]]:
-    """Return the named transects in time order, and warnings. `wind` holds a unit vector a spectrum.
-
-    The drive is searched unless some transect is listed without an action.
-    """
-    search = all(transect.action for transect in listed)
-    chosen = _found(drive, wind, sites, plume_of) if search and len(drive) >= MIN_SPECTRA else []
-    chosen += [_listed(drive, transect) for transect in listed if transect.action is None]
-    warnings = []
-    for transect in sorted((one for one in listed if one.action), key=lambda one: one.action == "exclude"):
-        amendment = _listed(drive, transect)
-        hit = [stretch for stretch in chosen if _is_hit(stretch, amendment, drive, plume_of)]
-        chosen = [stretch for stretch in chosen if stretch not in hit]
-        if transect.action == "exclude":
-            chosen += [replace(one, origin="excluded", analyst_reason=transect.reason) for one in hit]
-        else:
-            chosen.append(amendment)
-        if not hit and transect.action != "add":
-            span = span_text(amendment.start_s, amendment.end_s)
-            warnings.append(f"There is no transect to {transect.action} from {span}. Check its times.")
-    named = _named(sorted(chosen, key=lambda stretch: stretch.start_s))
-    for one, following in zip(named, named[1:], strict=False):
-        if _overlap_share(one, following) > 0.5 and "excluded" not in (one.origin, following.origin):
-            warnings.append(f"{one.name} and {following.name} overlap, so one crossing may count twice.")
-    return named, warnings
+    def verdict_on(self, species: str) -> Verdict | None:
+        return next((one for one in reversed(self.verdicts) if one.species in (None, species)), None)
 
 
-def _listed(drive: Drive, transect: Transect) -> Stretch:
-    start_s, end_s = transect.start.timestamp(), transect.end.timestamp()
-    first, stop = drive.rows_between(start_s, end_s)
-    closed = stop - first >= MIN_SPECTRA and is_loop(drive.place_m[first:stop])
-    origin = _ORIGINS.get(transect.action, "excluded")
-    return Stretch(first, stop, start_s, end_s, closed, origin, transect, transect.reason)
-
-
-def _overlap_share(one: Stretch, other: Stretch) -> float:
-    shared_s = min(one.end_s, other.end_s) - max(one.start_s, other.start_s)
-    return shared_s / max(min(one.end_s - one.start_s, other.end_s - other.start_s), 1e-9)
-
-
-def _is_hit(stretch: Stretch, amendment: Stretch, drive: Drive, plume_of: PlumeFinder) -> bool:
-    """An amendment applies to a transect that it mostly overlaps, or whose plume's peak it holds."""
-    if _overlap_share(stretch, amendment) > 0.5:
-        return True
-    if _overlap_share(stretch, amendment) <= 0 or stretch.stop - stretch.first < MIN_SPECTRA:
-        return False
-    plume = plume_of(stretch.first, stretch.stop)
-    return plume.seen and amendment.first <= stretch.first + int(plume.shape.argmax()) < amendment.stop
-
-
-def _named(stretches: list[Stretch]) -> list[Stretch]:
-    taken = {stretch.listed.name for stretch in stretches if stretch.listed}
-    named = []
-    for number, stretch in enumerate(stretches, start=1):
-        automatic = f"T{number}"
-        while automatic in taken:
-            automatic += "a"
-        named.append(replace(stretch, name=(stretch.listed and stretch.listed.name) or automatic))
-    return named
-
-
-def _found(drive: Drive, wind: ComplexArray, sites: tuple[Site, ...], plume_of: PlumeFinder) -> list[Stretch]:
+def find_transects(
+    drive: Drive, spells: Sequence[tuple[int, int]], areas: tuple[Area, ...], plume_of: PlumeFinder
+) -> list[Stretch]:
+    if len(drive) < MIN_SPECTRA:
+        return []
+    loops = [
+        (first + start, first + end)
+        for first, stop in spells
+        for start, end in find_loops(drive.place_m[first:stop], areas)
+    ]
     # With no wind, or one that blows along the road, crossings are still listed, to be rejected by name.
     square_to_road = np.full(len(drive), 1j * main_heading(drive.place_m))
-    sources_m = np.array([site.place_m for site in sites])
-    known = np.flatnonzero(wind)
+    known, wind = np.flatnonzero(drive.wind), drive.wind
     if len(known):  # a gap takes the last direction known, so that its edge is no turn across the wind
         wind = wind[known[np.maximum(np.searchsorted(known, np.arange(len(wind)), "right") - 1, 0)]]
-    legs = find_legs(drive, wind if len(known) else square_to_road, sources_m, plume_of)
-    legs = _of_sources(legs, drive, wind, sites, plume_of) if sites else _of_plumes(legs, drive, plume_of)
+    found = find_legs(drive, spells, loops, wind if len(known) else square_to_road, plume_of)
+    legs = _of_sources(found, drive, wind, areas) if areas else _of_plumes(found, drive, plume_of)
+    legs = legs or [leg for leg in found if plume_of(leg.first, leg.stop).seen]
     if not legs:
-        along_road = find_legs(drive, square_to_road, sources_m, plume_of)
-        legs = [leg for leg in along_road if not sites or plume_of(leg.first, leg.stop).seen]
+        along_road = find_legs(drive, spells, loops, square_to_road, plume_of)
+        legs = [leg for leg in along_road if not areas or plume_of(leg.first, leg.stop).seen]
     return [
         Stretch(leg.first, leg.stop, drive.time_s[leg.first], drive.time_s[leg.stop - 1], leg.is_loop)
         for leg in legs
     ]
 
 
-def _of_sources(
-    legs: list[Leg], drive: Drive, wind: ComplexArray, sites: tuple[Site, ...], plume_of: PlumeFinder
-) -> list[Leg]:
-    """Keep loops, legs that pass a source, and any with a plume. A pass that saw nothing is a result too."""
-    kept = []
+def _of_sources(legs: list[Leg], drive: Drive, wind: ComplexArray, areas: tuple[Area, ...]) -> list[Leg]:
+    """Keep loops, and legs that pass a source. A pass that saw nothing is a result too.
+
+    Loops measure their own inflow, so where there are only loops, no leg is needed upwind.
+    """
+    kept, upwind = [], set()
+    is_outermost = np.array([not area.wholes for area in areas])
     for leg in legs:
-        place_m, direction = drive.place_m[leg.first : leg.stop], unit(wind[leg.first : leg.stop].mean())
-        behind, ahead = crossed_sites(place_m, direction, sites)
-        if leg.is_loop or not (behind or ahead):
-            kept += [leg] if leg.is_loop or plume_of(leg.first, leg.stop).seen else []
+        if leg.is_loop:
+            kept.append(leg)
             continue
+        place_m, direction = drive.place_m[leg.first : leg.stop], unit(wind[leg.first : leg.stop].mean())
+        behind, ahead = shares_beside(place_m, direction, [area.core_m for area in areas])
+        passed = (behind >= LEAST_BEHIND) | (ahead >= np.where(is_outermost, SHIELDED_SHARE, 1))
+        if not passed.any():
+            continue
+        upwind |= set() if (behind >= LEAST_BEHIND).any() else {len(kept)}
         near = np.zeros(len(place_m), dtype=bool)
-        for site in behind or ahead:
-            rays_m = place_m - site.place_m
+        for area in (areas[index] for index in np.flatnonzero(passed)):
+            rays_m = place_m - area.place_m
             aside_m = np.abs(across(rays_m, direction))
             distance_m = abs(downwind(rays_m[aside_m.argmin()], direction))
-            reach_m = site.source.radius_m + max(MIN_HALF_LENGTH_M, HALF_LENGTH_PER_DISTANCE * distance_m)
+            reach_m = area.radius_m + max(MIN_HALF_LENGTH_M, HALF_LENGTH_PER_DISTANCE * distance_m)
             near |= (aside_m <= reach_m) & (np.abs(rays_m) <= distance_m + 2 * reach_m)
         rows = leg.first + np.flatnonzero(near)
-        kept.append(
-            replace(leg, first=int(rows[0]), stop=int(rows[-1]) + 1) if len(rows) >= MIN_SPECTRA else leg
-        )
-    return kept
+        if len(rows) >= MIN_SPECTRA:
+            kept.append(replace(leg, first=int(rows[0]), stop=int(rows[-1]) + 1))
+        else:
+            kept.append(leg)
+    measuring = [leg for index, leg in enumerate(kept) if index not in upwind]
+    return measuring if measuring and all(leg.is_loop for leg in measuring) else kept
 
 
 def _of_plumes(legs: list[Leg], drive: Drive, plume_of: PlumeFinder) -> list[Leg]:

@@ -1,1 +1,1 @@
-"""The sources: which a transect saw, where they lie and what each emits."""
+"""The sources as areas, and which of them a pass measured."""

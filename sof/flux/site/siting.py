@@ -1,86 +1,127 @@
-"""How a stretch of road lies relative to the sources and the wind, and how deep the plume is there."""
+"""Which ground a pass measured: what lay upwind of it or inside it, and so which share of each source."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from sof.arrays import BoolArray, ComplexArray
-from sof.flux.geometry import LocalPlane, across, downwind, encloses, unit
-from sof.flux.options import Role, Source, Transect
+from sof.arrays import ComplexArray, FloatArray
+from sof.flux.geometry import across, downwind
+from sof.flux.options import Role
+from sof.flux.site.areas import Area
+
+# Shares of an area's core: with the first it is taken in whole, and under the second not at all.
+NEARLY_ALL = 0.95
+HARDLY_ANY = 0.1
+# An upwind transect must lie across the wind from this much of a source.
+SHIELDED_SHARE = 0.8
+_MOST_CORNERS = 160
 
 
-@dataclass(frozen=True)
-class Site:
-    source: Source
-    place_m: complex
-
-    def in_sector(self, place_m: ComplexArray, wind: complex, half_angle_deg: float) -> BoolArray:
-        """Say which places lie near the wind's line through the source, downwind or upwind."""
-        rays_m = place_m - self.place_m
-        reach_m = self.source.radius_m + np.tan(np.radians(half_angle_deg)) * np.abs(downwind(rays_m, wind))
-        return np.abs(across(rays_m, unit(wind))) <= reach_m
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Siting:
-    """The gas of the sources `behind` crosses the road, and air that crosses it goes on to those `ahead`.
+    """Shares have a value for each of `areas`.
 
-    `on_wind_line` is False where a source was chosen although the wind says its plume is elsewhere.
+    The gas of the share `behind` of each core crosses the road, or leaves the loop. Air that crosses the road
+    goes on to the share `ahead`. `seen` is `behind` for the whole outline. `about` are the areas that the pass
+    is taken to be of, even if it can't count for them.
     """
 
     role: Role
-    behind: tuple[Site, ...] = ()
-    ahead: tuple[Site, ...] = ()
-    on_wind_line: bool = True
-
-    @property
-    def sites(self) -> tuple[Site, ...]:
-        return self.ahead if self.role == "upwind" else self.behind
+    areas: tuple[Area, ...]
+    behind: FloatArray
+    ahead: FloatArray
+    seen: FloatArray
+    about: tuple[Area, ...]
 
 
-def sites_of(sources: tuple[Source, ...], plane: LocalPlane) -> tuple[Site, ...]:
-    return tuple(Site(one, complex(plane.place_m(one.latitude, one.longitude))) for one in sources)
-
-
-def label(sites: tuple[Site, ...]) -> str:
-    return " + ".join(site.source.name for site in sites)
-
-
-def crossed_sites(
-    place_m: ComplexArray, wind: complex, sites: tuple[Site, ...]
-) -> tuple[tuple[Site, ...], tuple[Site, ...]]:
-    """Return the sources whose wind line the road crosses: those upwind of it, and those downwind."""
-    behind: list[Site] = []
-    ahead: list[Site] = []
-    for site in sites:
-        rays_m = place_m - site.place_m
-        crossings = np.flatnonzero(np.diff(across(rays_m, wind) > 0))
-        if len(crossings):
-            (behind if downwind(rays_m[crossings], wind).max() > 0 else ahead).append(site)
-    return tuple(behind), tuple(ahead)
-
-
-def site_transect(
+def site_pass(
     place_m: ComplexArray,
     centre_m: complex,
     wind: complex,
-    sites: tuple[Site, ...],
+    areas: tuple[Area, ...],
     closed: bool,
-    listed: Transect | None,
+    role: Role | None = None,
+    source: str | None = None,
 ) -> Siting:
-    """Tie a stretch to its sources. `centre_m` is where its plume is; what the analyst set wins."""
-    role = listed.role if listed else None
-    named = tuple(site for site in sites if listed and site.source.name == listed.source)
-    if role == "loop" or (closed and role is None):
-        return Siting("loop", named or tuple(site for site in sites if encloses(place_m, site.place_m)))
-    behind, ahead = crossed_sites(place_m, wind, named or sites)
+    """`centre_m` is where the plume is. A `role` or `source` that the analyst set wins."""
+    closed = role == "loop" or (closed and role is None)
+    direction = 1 if closed else wind
+    behind, ahead = shares_beside(place_m, direction, [area.core_m for area in areas], closed)
+    seen, _ = shares_beside(place_m, direction, [area.points_m for area in areas], closed)
+    named = np.array([source in (area.name, *area.wholes) for area in areas], dtype=bool)
+    among = named if source else np.ones(len(areas), dtype=bool)
+    if role is None:
+        is_upwind = (ahead[among] > 0).any() and not (behind[among] > HARDLY_ANY).any()
+        role = "loop" if closed else "upwind" if is_upwind else "downwind"
+    elif role == "upwind" and (source or not ahead.any()):
+        ahead = among.astype(float)
     if role == "upwind":
-        return Siting("upwind", ahead=named or ahead or sites)
-    if behind or not sites:
-        return Siting("downwind", behind, ahead)
-    if ahead and role is None:
-        return Siting("upwind", ahead=ahead)
-    if wind == 0:
-        return Siting("downwind", (min(named or sites, key=lambda site: abs(site.place_m - centre_m)),))
-    likeliest = min(named or sites, key=lambda site: abs(np.angle((site.place_m - centre_m) / wind)))
-    return Siting("downwind", (likeliest,), on_wind_line=False)
+        about = _outermost([area for area, share in zip(areas, ahead * among, strict=True) if share > 0])
+        return Siting(role, areas, 0 * behind, ahead, seen, about)
+    behind = named.astype(float) if source else behind
+    whole, partly = taken_in(areas, behind)
+    about = whole or _most_seen(partly, areas, seen) or _likeliest(areas, centre_m, 0 if closed else wind)
+    return Siting(role, areas, behind, ahead * (not closed), seen, about)
+
+
+def shares_beside(
+    place_m: ComplexArray, wind: complex, groups_m: Sequence[ComplexArray], closed: bool = False
+) -> tuple[FloatArray, FloatArray]:
+    """Return the share of each group of places that lies upwind of the road, and the share downwind.
+
+    Crossings of the wind's line are counted with their signs, so for a loop both are the share inside.
+    """
+    if not groups_m or wind == 0:
+        return np.zeros(len(groups_m)), np.zeros(len(groups_m))
+    road_m = place_m[np.linspace(0, len(place_m) - 1, min(len(place_m), _MOST_CORNERS)).round().astype(int)]
+    road_m, points_m = np.append(road_m, road_m[:1] if closed else []), np.concatenate(groups_m)
+    direction = wind / abs(wind)
+    road_aside_m, aside_m = across(road_m, direction), across(points_m, direction)
+    sides = road_aside_m > aside_m[:, None]
+    point, step = np.nonzero(sides[:, 1:] != sides[:, :-1])
+    widths_m = np.diff(road_aside_m)[step]
+    met_m = road_m[step] + np.diff(road_m)[step] * (aside_m[point] - road_aside_m[step]) / widths_m
+    is_behind = downwind(met_m - points_m[point], direction) > 0
+    sizes = np.array([len(group) for group in groups_m])
+
+    def shares(which: np.ndarray) -> FloatArray:
+        crossed = np.bincount(point[which], np.sign(widths_m[which]), len(points_m)) != 0
+        return np.add.reduceat(crossed.astype(float), np.cumsum(sizes) - sizes) / sizes
+
+    return shares(is_behind), shares(~is_behind)
+
+
+def taken_in(areas: Sequence[Area], shares: FloatArray) -> tuple[tuple[Area, ...], tuple[Area, ...]]:
+    """Return the outermost areas that are taken in whole, and those whose gas is only partly in the flux."""
+    short = [area for area, share in zip(areas, shares, strict=True) if share < NEARLY_ALL]
+    broken = {name for area in short for name in (area.name, *area.wholes)}
+    whole = _outermost([area for area in areas if area.name not in broken])
+    around = {name for area in whole for name in area.wholes}
+    touched = (area for area, share in zip(areas, shares, strict=True) if share > HARDLY_ANY)
+    return whole, tuple(area for area in touched if area.name in broken - around)
+
+
+def share_words(siting: Siting, areas: Sequence[Area]) -> str:
+    """Return such words as "40 % of Process and 10 % of Tanks"."""
+    percents = {area.name: min(round(100 * siting.seen[siting.areas.index(area)]), 99) for area in areas}
+    return " and ".join(f"{percent} % of {name}" for name, percent in percents.items())
+
+
+def _outermost(areas: Sequence[Area]) -> tuple[Area, ...]:
+    names = {area.name for area in areas}
+    return tuple(area for area in areas if names.isdisjoint(area.wholes))
+
+
+def _most_seen(partly: Sequence[Area], areas: Sequence[Area], seen: FloatArray) -> tuple[Area, ...]:
+    return (max(partly, key=lambda area: seen[areas.index(area)]),) if partly else ()
+
+
+def _likeliest(areas: Sequence[Area], centre_m: complex, wind: complex) -> tuple[Area, ...]:
+    """With no source on the wind's line, name the one nearest to it."""
+
+    def remoteness(area: Area) -> float:
+        ray_m = area.place_m - centre_m
+        return float(abs(np.angle(ray_m / wind))) if wind else abs(ray_m)
+
+    return (min(_outermost(areas), key=remoteness),) if areas else ()

@@ -1,10 +1,13 @@
-"""The rules that a transect must meet, and the check of the wind against where the plume was."""
+"""The rules that a transect must meet, and how its plume lay relative to its sources."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from sof.flux.geometry import across, bearing_deg, downwind, unit
+from sof.flux.geometry import across, downwind, unit
 from sof.flux.options import Acceptance
-from sof.flux.road.route import MIN_SPECTRA, is_loop
+from sof.flux.road.loops import is_loop
+from sof.flux.road.route import MIN_SPECTRA
 from sof.flux.transect.crossing import Crossing
 
 # With no plume in sight, the road must reach this far to both sides of the wind's line from the source.
@@ -13,16 +16,47 @@ FOREIGN_HALF_ANGLE_DEG = 45.0
 REVERSED_DEG = 135.0
 # Single spectra may add this share to the flux of all the others.
 OUTLIER_SHARE = 0.5
+# With no source listed, gas is taken to have come this far.
+ASSUMED_REACH_M = 500.0
 
 
-def transect_faults(crossing: Crossing, rules: Acceptance) -> list[str]:
+@dataclass(frozen=True)
+class Judgement:
+    """`faults` has the reasons against each species' flux. `plume_line` points from the plume to its sources.
+
+    The wind misses their outlines by `miss_deg`, clockwise. Both are NaN where the pass can't tell.
+    """
+
+    faults: list[list[str]]
+    note: str
+    plume_line: complex
+    miss_deg: float
+
+
+def judge(crossing: Crossing, rules: Acceptance) -> Judgement:
+    line, miss_deg = _plume_wind(crossing)
+    common = _transect_faults(crossing, miss_deg, rules)
+    note = _foreign_note(crossing) if abs(miss_deg) <= rules.max_direction_mismatch_deg else ""
+    return Judgement(
+        [common + own for own in _species_faults(crossing, rules)],
+        note or _through_note(crossing),
+        line,
+        miss_deg,
+    )
+
+
+def _transect_faults(crossing: Crossing, miss_deg: float, rules: Acceptance) -> list[str]:
     """Return the reasons for rejecting every species of a transect."""
-    if crossing.wind is None:
+    if crossing.wind is None or crossing.history is None:
         return ["no wind was measured at this time"]
     faults = [too_few_spectra(len(crossing.drive))] if len(crossing.drive) < MIN_SPECTRA else []
     speed = abs(crossing.mean_wind)
     if not rules.min_wind_m_s - 1e-9 <= speed <= rules.max_wind_m_s + 1e-9:
         faults.append(f"wind of {speed:.1f} m/s is outside {rules.min_wind_m_s:g}-{rules.max_wind_m_s:g} m/s")
+    elif stored := crossing.history.storage_fault(
+        crossing.drive.time_s[0], crossing.drive.time_s[-1], _reach_m(crossing)
+    ):
+        faults.append(stored)
     closed = crossing.siting.role == "loop"
     if crossing.road_angle_deg < rules.min_road_angle_deg and not closed:
         faults.append(
@@ -34,7 +68,7 @@ def transect_faults(crossing: Crossing, rules: Acceptance) -> list[str]:
     if closed:
         if not is_loop(crossing.drive.place_m):
             faults.append("the route does not close around any ground, so it is no loop")
-        elif plume_wind(crossing)[1] > REVERSED_DEG:
+        elif abs(miss_deg) > REVERSED_DEG:
             faults.append("the plume lies upwind of the source, so the flux has the wrong sign")
     elif abs(crossing.net_passes - 1) > 0.4:
         faults.append(
@@ -43,12 +77,12 @@ def transect_faults(crossing: Crossing, rules: Acceptance) -> list[str]:
         )
     elif crossing.plume.on_flank:
         faults.append("plume not fully crossed: the column changes all along the transect, with no clean air")
-    elif not crossing.plume.seen and not _limits_are_set(crossing):
+    elif not (crossing.plume.seen or crossing.overrides.plume_s or crossing.siting.role == "upwind"):
         faults += _unseen_plume_faults(crossing)
     return faults
 
 
-def species_faults(crossing: Crossing, rules: Acceptance) -> list[list[str]]:
+def _species_faults(crossing: Crossing, rules: Acceptance) -> list[list[str]]:
     """Return the reasons for rejecting each species."""
     plume, gaps, faults = crossing.plume, crossing.gaps, []
     for gas, measured in enumerate(crossing.drive.measured):
@@ -81,60 +115,55 @@ def too_few_spectra(count: int) -> str:
     return f"too few usable spectra between its start and end ({count})"
 
 
-def plume_wind(crossing: Crossing) -> tuple[complex, float]:
-    """Return the line from the plume to its sources, and by how many degrees the wind misses them.
+def _reach_m(crossing: Crossing) -> float:
+    """Return how far the gas travels to the road."""
+    place_m, areas = crossing.drive.place_m, crossing.siting.about
+    if crossing.siting.role == "loop":
+        return float(np.abs(place_m - place_m.mean()).mean())
+    distances_m = [abs(area.place_m - crossing.centre_m) for area in areas]
+    return max(float(np.mean(distances_m)), 100.0) if areas else ASSUMED_REACH_M
 
-    Both are NaN if there is no plume or no source, or if a loop's plume mostly blows through it.
-    """
-    sites, lead = crossing.siting.sites, crossing.plume.lead
+
+def _plume_wind(crossing: Crossing) -> tuple[complex, float]:
+    """A pass can't tell if it met no plume, has no source, or is a loop that its plume mostly blows through."""
+    areas, lead = crossing.siting.about, crossing.plume.lead
     blown_through = abs(crossing.through_kg_h[lead]) > 0.5 * abs(crossing.flux_kg_h[lead])
-    if not (sites and crossing.plume.seen and crossing.mean_wind) or (
+    if not (areas and crossing.plume.seen and crossing.mean_wind) or (
         blown_through and crossing.flux_kg_h[lead] > -0.5 * abs(crossing.through_kg_h[lead])
     ):
         return complex(np.nan), np.nan
-    lines_m = np.array([site.place_m for site in sites]) - crossing.focus @ crossing.gas_m
-    middle = unit(unit(lines_m).sum())
-    spread_deg = np.degrees(np.arctan2([site.source.radius_m for site in sites], np.abs(lines_m)))
-    offsets_deg = np.angle(lines_m / middle, deg=True)
-    wind_deg = np.angle(crossing.mean_wind / middle, deg=True)
-    outside_deg = max(
-        (offsets_deg - spread_deg).min() - wind_deg, wind_deg - (offsets_deg + spread_deg).max()
+    gas_m = crossing.focus @ crossing.gas_m
+    middle = unit(unit(np.array([area.place_m for area in areas]) - gas_m).sum())
+    edges_deg = np.angle(
+        (np.concatenate([area.hull_m for area in areas]) - gas_m) * np.conj(middle), deg=True
     )
-    return complex(middle), max(float(outside_deg), 0.0)
+    wind_deg = float(np.angle(crossing.mean_wind * np.conj(middle), deg=True))
+    if abs(wind_deg) > REVERSED_DEG and (crossing.siting.role != "loop" or crossing.flux_kg_h[lead] < 0):
+        return complex(middle), wind_deg
+    return complex(middle), float(wind_deg - np.clip(wind_deg, edges_deg.min(), edges_deg.max()))
 
 
-def direction_note(crossing: Crossing, line: complex, miss_deg: float, rules: Acceptance) -> str:
-    """Say so if the plume is not where the measured wind would carry the sources' gas."""
-    if miss_deg > rules.max_direction_mismatch_deg:
-        measured_deg, seen_deg = bearing_deg([crossing.mean_wind, line]).round() % 360
-        cure = "Check the vane, and the position of the source."
-        if miss_deg > REVERSED_DEG:
-            cure = (
-                "Unless this is a neighbour's plume, the vane is mounted backwards or gives 'to' for 'from'."
-            )
-        return (
-            f"the measured wind direction ({measured_deg:.0f} degrees) disagrees with the line from source to"
-            f" plume ({seen_deg:.0f} degrees). {cure}"
-        )
-    if crossing.siting.role == "downwind" and np.isfinite(miss_deg):
-        near = [
-            site.in_sector(crossing.gas_m, crossing.mean_wind, FOREIGN_HALF_ANGLE_DEG)
-            for site in crossing.siting.sites
-        ]
-        foreign = crossing.focus[~np.any(near, axis=0)].sum()
-        if foreign > 0.1:
-            return (
-                f"{100 * foreign:.0f} % of the plume lies far to the side of the listed sources, and is"
-                " counted. List its source, give an area source its radius_m, or set the plume's limits."
-            )
-    return ""
+def _foreign_note(crossing: Crossing) -> str:
+    if crossing.siting.role != "downwind":
+        return ""
+    near = [
+        area.in_sector(crossing.gas_m, crossing.mean_wind, FOREIGN_HALF_ANGLE_DEG)
+        for area in crossing.siting.areas
+    ]
+    foreign = crossing.focus[~np.any(near, axis=0)].sum()
+    if foreign <= 0.1:
+        return ""
+    return (
+        f"{100 * foreign:.0f} % of the plume lies far to the side of the listed sources, and is"
+        " counted. List its source, give an area source its outline, or set the plume's limits."
+    )
 
 
-def through_note(crossing: Crossing) -> str:
+def _through_note(crossing: Crossing) -> str:
     """With no source listed, a circuit beside a plant looks like a loop around one that emits nothing."""
     lead = crossing.plume.lead
     through_kg_h = crossing.through_kg_h[lead]
-    if crossing.siting.sites or not crossing.plume.seen or not through_kg_h > abs(crossing.flux_kg_h[lead]):
+    if crossing.siting.areas or not crossing.plume.seen or not through_kg_h > abs(crossing.flux_kg_h[lead]):
         return ""
     rounded_kg_h = float(f"{through_kg_h:.2g}")
     return (
@@ -143,19 +172,14 @@ def through_note(crossing: Crossing) -> str:
     )
 
 
-def _limits_are_set(crossing: Crossing) -> bool:
-    return bool(crossing.stretch.listed and crossing.stretch.listed.plume_start)
-
-
 def _unseen_plume_faults(crossing: Crossing) -> list[str]:
     """A zero counts only if the road went where the plume would have been."""
-    for site in crossing.siting.sites:
-        rays_m = crossing.drive.place_m - site.place_m
-        aside_m = across(rays_m, unit(crossing.mean_wind))
-        distance_m = abs(downwind(rays_m[np.abs(aside_m).argmin()], crossing.mean_wind))
-        needed_m = site.source.radius_m + distance_m * np.tan(np.radians(SEARCHED_HALF_ANGLE_DEG))
-        if min(aside_m.max(), -aside_m.min()) < needed_m or not crossing.siting.on_wind_line:
-            return [
-                f"plume not fully crossed: the road does not span the wind's line from {site.source.name}"
-            ]
+    direction = unit(crossing.mean_wind)
+    for area in crossing.siting.about:
+        rays_m = crossing.drive.place_m - area.place_m
+        aside_m, edges_m = across(rays_m, direction), across(area.core_m - area.place_m, direction)
+        distance_m = abs(downwind(rays_m[np.abs(aside_m).argmin()], direction))
+        needed_m = distance_m * np.tan(np.radians(SEARCHED_HALF_ANGLE_DEG))
+        if min(aside_m.max() - edges_m.max(), edges_m.min() - aside_m.min()) < needed_m:
+            return [f"plume not fully crossed: the road does not span the wind's line from {area.name}"]
     return []

@@ -1,6 +1,6 @@
 """The column that would have been seen without the plume, fitted outside it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,8 @@ REACH_S = 600.0
 # What another model must gain in chi-squared, for each term, to replace the straight line in time.
 SIGNIFICANT_CHI_SQUARED = 9.0
 MIN_SPECTRA_FOR_A_STEP = 3
+# A side with less clean air of its own than this leans on the passes around.
+AMPLE_SPECTRA = 10
 
 
 @dataclass(frozen=True)
@@ -34,18 +36,28 @@ class Baseline:
 
 
 def fit_baseline(
-    drive: Drive, window: BoolArray, crosswind_m: FloatArray, noise_mg_m2: FloatArray
+    drive: Drive, window: BoolArray, crosswind_m: FloatArray, noise_mg_m2: FloatArray, kind: str, closed: bool
 ) -> Baseline:
     """Fit a straight line in time to the columns outside `window`, or a constant if they lie on one side.
 
     A line in crosswind position, or a step at each change of reference spectrum, is taken
-    only where it fits clearly better, because every added term adds noise to the flux.
+    only where it fits clearly better, because every added term adds noise to the flux. Where a side
+    has little clean air, and always for a loop, the level of the passes around holds that end of the line.
+    `kind` "own" does without that level, and "constant" without the slope too.
     """
-    clean = _clean(drive, window)
+    own = _clean(drive, window)
     typical = noise_mg_m2[:, None]
     errors = np.where(np.isnan(drive.errors_mg_m2), typical, drive.errors_mg_m2)
-    weights = clean / np.maximum(errors / typical, 0.5) ** 2
+    held = _held_ends(drive, window, own, closed) & (kind not in ("own", "constant"))
+    drive = replace(drive, columns_mg_m2=np.where(held, drive.clean_air_mg_m2, drive.columns_mg_m2))
+    errors, clean = np.where(held, drive.clean_air_err_mg_m2, errors), own | held
+    clean[:, [0, -1]] |= ~clean.any(axis=1)[:, None]
+    weights = clean / np.maximum(errors / typical, np.where(held, 0.1, 0.5)) ** 2
+    # A stop sees one place many times, and that place may lie in the plume's faint tail.
+    steps_m = np.gradient(drive.road_m)
+    weights = np.where(held, weights, weights * np.clip(4 * steps_m / max(steps_m.mean(), 1e-9), 0.2, 1))
     models = _models(drive, window, clean, crosswind_m)
+    models = models[:1, ..., :1] if kind == "constant" else models
 
     weighted = models * weights[..., None]
     normal = weighted.swapaxes(-1, -2) @ models
@@ -70,9 +82,15 @@ def _clean(drive: Drive, window: BoolArray) -> BoolArray:
     first_s = drive.time_s[window.argmax(axis=1)][:, None]
     last_s = drive.time_s[::-1][window[:, ::-1].argmax(axis=1)][:, None]
     reach_s = np.maximum(REACH_S, last_s - first_s)
-    clean = ~window & drive.known & (drive.time_s > first_s - reach_s) & (drive.time_s < last_s + reach_s)
-    clean[np.ix_(~clean.any(axis=1), [0, -1])] = True
-    return clean
+    return ~window & drive.known & (drive.time_s > first_s - reach_s) & (drive.time_s < last_s + reach_s)
+
+
+def _held_ends(drive: Drive, window: BoolArray, clean: BoolArray, closed: bool) -> BoolArray:
+    halfway = np.cumsum(window, axis=1) > window.sum(axis=1, keepdims=True) / 2
+    held = np.zeros_like(clean)
+    for end, side in ((0, ~halfway), (-1, halfway)):
+        held[:, end] = closed or (clean & side).sum(axis=1) < AMPLE_SPECTRA
+    return held & np.isfinite(drive.clean_air_mg_m2)
 
 
 def _models(drive: Drive, window: BoolArray, clean: BoolArray, crosswind_m: FloatArray) -> FloatArray:

@@ -7,32 +7,35 @@ import numpy as np
 
 from sof.arrays import BoolArray, ComplexArray, FloatArray
 from sof.flux.geometry import across, unit, vector
-from sof.flux.options import SurveyOptions, Transect
+from sof.flux.options import SurveyOptions
 from sof.flux.road.drive import Drive
-from sof.flux.road.route import main_heading
-from sof.flux.road.transects import Stretch
-from sof.flux.site.siting import Site, Siting, site_transect
+from sof.flux.road.loops import main_heading
+from sof.flux.road.transects import Overrides
+from sof.flux.site.areas import Area
+from sof.flux.site.siting import Siting, site_pass
 from sof.flux.transect import integration
 from sof.flux.transect.baseline import Baseline, fit_baseline
 from sof.flux.transect.plume_limits import PlumeLimits
 from sof.flux.wind.along_road import ASSUMED_LAYER, TransectWind
+from sof.flux.wind.history import WindHistory
 from sof.flux.wind.records import Layer, PlumeWind, Winds
 
 # Where no plume is seen, it is looked for this far to either side of the wind's line from the source.
 EXPECTED_HALF_ANGLE_DEG = 20.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Crossing:
     """Arrays of results have a value for each species. Fluxes are in kg/h, before inflow is taken off.
 
     `focus` sums to 1 and weights the spectra by how much of the plume they saw. `shifts` holds, for
     each systematic cause, the flux's change under a 1-sigma error of either sign. `noises` holds
     1-sigma random errors. `through_kg_h` is what blows into a loop, and so out again. `outliers_kg_h` is
-    the part of the flux that single spectra add, above their neighbours.
+    the part of the flux that single spectra add, above their neighbours. `inwards` marks
+    where the wind blows into a loop.
     """
 
-    stretch: Stretch
+    overrides: Overrides
     drive: Drive
     plume: PlumeLimits
     focus: FloatArray
@@ -40,7 +43,10 @@ class Crossing:
     layer: Layer
     layer_origin: str
     wind: PlumeWind | None
+    history: WindHistory | None
+    baseline_kind: str
     baseline_mg_m2: FloatArray
+    inwards: BoolArray
     contributions_kg_h: FloatArray
     through_kg_h: FloatArray
     shifts: dict[str, FloatArray]
@@ -53,6 +59,10 @@ class Crossing:
     @cached_property
     def flux_kg_h(self) -> FloatArray:
         return self.contributions_kg_h.sum(axis=1)
+
+    @cached_property
+    def noise_kg_h(self) -> FloatArray:
+        return np.hypot(self.noises["retrieval noise"], self.noises["baseline"])
 
     @cached_property
     def mean_wind(self) -> complex:
@@ -76,22 +86,23 @@ class Crossing:
 
 
 def measure(
-    stretch: Stretch,
     drive: Drive,
+    closed: bool,
+    listed: Overrides,
     plume: PlumeLimits,
     winds: Winds,
-    sites: tuple[Site, ...],
+    areas: tuple[Area, ...],
     options: SurveyOptions,
 ) -> Crossing:
     """`drive` holds the stretch's own spectra. With no wind, the fluxes are NaN."""
-    listed = stretch.listed
+    kind = listed.baseline or options.survey.baseline
     plume = _with_set_limits(plume, drive, listed)
     focus = _focus(drive, plume)
     transect_wind = TransectWind(winds, drive, focus, listed)
     first_guess = transect_wind.in_layer(ASSUMED_LAYER)
     direction = complex(unit(focus @ first_guess.vectors)) if first_guess else 0j
-    siting = site_transect(
-        drive.place_m, complex(focus @ drive.place_m), direction, sites, stretch.closed, listed
+    siting = site_pass(
+        drive.place_m, complex(focus @ drive.place_m), direction, areas, closed, listed.role, listed.source
     )
     closed = siting.role == "loop"
     if not plume.window.any():
@@ -102,10 +113,10 @@ def measure(
     vectors = first_guess.vectors if first_guess else np.full(len(drive), 1j * main_heading(drive.place_m))
     crosswind_m = np.append(0, np.cumsum(across(np.diff(drive.path_m), unit(vectors[1:] + vectors[:-1]))))
     without_strays = replace(drive, known=drive.known & ~plume.outliers.stray)
-    baseline = fit_baseline(without_strays, plume.window, crosswind_m, plume.noise_mg_m2)
-    subtracted = baseline.values_mg_m2 * (options.survey.baseline == "linear")
+    baseline = fit_baseline(without_strays, plume.window, crosswind_m, plume.noise_mg_m2, kind, closed)
+    subtracted = baseline.values_mg_m2 * (kind != "none")
     excess = drive.columns_mg_m2 - subtracted
-    layer, layer_origin = transect_wind.plume_layer(siting.sites, focus, excess.max(axis=1))
+    layer, layer_origin = transect_wind.plume_layer(siting.about, focus, excess, plume.window)
     wind = transect_wind.in_layer(layer)
 
     if closed:
@@ -113,20 +124,20 @@ def measure(
     else:
         sign, net_passes = integration.open_orientation(crosswind_m, plume.window[plume.lead])
     # An offset cancels around a loop, so all of it is summed and no faint outflow is lost.
-    summed = plume.window | (closed or options.survey.baseline == "none")
+    summed = plume.window | (closed or kind == "none")
     integral = _Integral(drive, excess, sign * summed, closed, options)
     vectors = wind.vectors if wind else vectors
     weights = integral.weights(vectors) * (1 if wind else np.nan)
     contributions = weights * excess
     gaps = integration.measure_gaps(drive, plume.window, crosswind_m)
     inflow = -(contributions * (weights < 0)).sum(axis=1) if closed else np.zeros(len(excess))
-    noises = _noises(baseline, weights, options)
+    noises = _noises(baseline, weights * np.sqrt(drive.sparseness)[:, None], kind)
     bridging = gaps.relative_error * (np.abs(contributions.sum(axis=1) + inflow) + np.abs(inflow))
     noises["sampling"] = np.hypot(
         bridging, integration.sampling_error(contributions, noises["retrieval noise"])
     )
     return Crossing(
-        stretch=stretch,
+        overrides=listed,
         drive=drive,
         plume=plume,
         focus=focus,
@@ -134,10 +145,15 @@ def measure(
         layer=layer,
         layer_origin=layer_origin,
         wind=wind,
+        history=transect_wind.history(layer, complex(focus @ vectors)) if wind else None,
+        baseline_kind=kind,
         baseline_mg_m2=subtracted,
+        inwards=weights < 0,
         contributions_kg_h=contributions,
         through_kg_h=inflow,
-        shifts=_shifts(integral, transect_wind, layer, wind) if wind else {},
+        shifts=_shifts(integral, transect_wind, layer, wind) | _doubts(drive, baseline, weights, kind)
+        if wind
+        else {},
         noises=noises,
         outliers_kg_h=(weights * plume.outliers.jump_mg_m2).sum(axis=1),
         gaps=gaps,
@@ -179,11 +195,11 @@ class _Integral:
         return (self.signs * integration.slope_weights(self.drive, wind, rise_m) * self.excess).sum(axis=1)
 
 
-def _with_set_limits(plume: PlumeLimits, drive: Drive, listed: Transect | None) -> PlumeLimits:
-    if not (listed and listed.plume_start and listed.plume_end):
+def _with_set_limits(plume: PlumeLimits, drive: Drive, listed: Overrides) -> PlumeLimits:
+    if not listed.plume_s:
         return plume
     inside = np.zeros(len(drive), dtype=bool)
-    inside[slice(*drive.rows_between(listed.plume_start.timestamp(), listed.plume_end.timestamp()))] = True
+    inside[slice(*drive.rows_between(*listed.plume_s))] = True
     uncut = np.zeros_like(plume.cut_start)
     window = np.broadcast_to(inside, plume.window.shape)
     return replace(
@@ -206,8 +222,8 @@ def _expected_window(drive: Drive, siting: Siting, direction: complex) -> BoolAr
     """Return where the plume would be, or else the middle of the road, leaving both ends for the baseline."""
     along = (drive.road_m - drive.road_m[0]) / max(drive.road_m[-1] - drive.road_m[0], 1e-9)
     expected = np.zeros(len(drive), dtype=bool)
-    for site in siting.sites:
-        expected |= site.in_sector(drive.place_m, direction, EXPECTED_HALF_ANGLE_DEG)
+    for area in siting.about:
+        expected |= area.in_sector(drive.place_m, direction, EXPECTED_HALF_ANGLE_DEG)
     expected &= np.abs(along - 0.5) < 0.4
     if siting.role != "loop" and expected.sum() >= 2:
         return expected
@@ -215,12 +231,12 @@ def _expected_window(drive: Drive, siting: Siting, direction: complex) -> BoolAr
     return middle if middle.any() else np.ones(len(drive), dtype=bool)
 
 
-def _noises(baseline: Baseline, weights: FloatArray, options: SurveyOptions) -> dict[str, FloatArray]:
+def _noises(baseline: Baseline, weights: FloatArray, kind: str) -> dict[str, FloatArray]:
     def error_kg_h(of_weights: FloatArray) -> FloatArray:
         return np.sqrt(((of_weights * baseline.noise_mg_m2) ** 2).sum(axis=1))
 
     direct = error_kg_h(weights)
-    if options.survey.baseline == "none":
+    if kind == "none":
         # The offset seen in clean air was left in, so the 95 % interval has to span it.
         left_in = (weights * baseline.values_mg_m2).sum(axis=1) / 2
         return {
@@ -230,6 +246,13 @@ def _noises(baseline: Baseline, weights: FloatArray, options: SurveyOptions) -> 
     total = error_kg_h(weights - baseline.sum_weights(weights)) * baseline.wander
     direct = np.minimum(direct, total)
     return {"retrieval noise": direct, "baseline": np.sqrt(total**2 - direct**2)}
+
+
+def _doubts(drive: Drive, baseline: Baseline, weights: FloatArray, kind: str) -> dict[str, FloatArray]:
+    """Return what the retrieval's systematic errors do to the flux, integrated as the columns are."""
+    weights = weights if kind == "none" else weights - baseline.sum_weights(weights)
+    shifts = (weights * drive.doubts_mg_m2).sum(axis=-1)
+    return {cause: np.array([shift, -shift]) for cause, shift in zip(drive.causes, shifts, strict=True)}
 
 
 def _shifts(

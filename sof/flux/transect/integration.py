@@ -87,11 +87,13 @@ def measure_gaps(drive: Drive, window: BoolArray, crosswind_m: FloatArray) -> Ga
     travelled_m = np.append(0, np.cumsum(np.abs(np.diff(crosswind_m))))
     found = np.zeros((3, len(window)))
     whole = drive.known.sum(axis=1) == len(drive)
-    if whole.all() and (np.diff(drive.time_s) < GAP_CADENCES * drive.cadence_s[1:]).all():
+    if whole.all() and (np.diff(drive.time_s) < GAP_CADENCES * drive.cadence_s[:, 1:]).all():
         return Gaps(*found)
     first_alike: dict[bytes, int] = {}
     for gas, inside in enumerate(window):
-        alike = first_alike.setdefault(inside.tobytes() + drive.known[gas].tobytes(), gas)
+        alike = first_alike.setdefault(
+            inside.tobytes() + drive.known[gas].tobytes() + drive.cadence_s[gas, :1].tobytes(), gas
+        )
         if alike != gas:
             found[:, gas] = found[:, alike]
             continue
@@ -100,7 +102,7 @@ def measure_gaps(drive: Drive, window: BoolArray, crosswind_m: FloatArray) -> Ga
         counted = np.append(0, np.cumsum(inside))
         touches = counted[rows[1:] + 1] > counted[rows[:-1]]
         steps_m = np.diff(travelled_m[rows]) * touches
-        cadences = np.diff(drive.time_s[rows]) / drive.cadence_s[rows[1:]]
+        cadences = np.diff(drive.time_s[rows]) / drive.cadence_s[gas, rows[1:]]
         shares = steps_m / max(steps_m.sum(), 1e-9)
         missing = np.where(cadences >= GAP_CADENCES, shares * (1 - 1 / np.maximum(cadences, 1)), 0)
         # A straight bridge over the peak of a Gaussian that fills the window loses 8 x share cubed.

@@ -1,13 +1,16 @@
 """Where along a stretch of road the plume lies, found from the columns alone."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from sof.arrays import BoolArray, FloatArray
+from sof.flux.road.day import runs
 from sof.flux.road.drive import Drive
+from sof.flux.site.areas import Area
 from sof.flux.transect.outliers import Outliers, find_outliers
 
 DETECTION_SIGMAS = 4.5
@@ -22,6 +25,10 @@ MIN_CLEAN_SPECTRA = 2
 STEEP_SIGMAS = 10.0
 # Of the spectra, those above half the peak.
 COMPACT_SHARE = 0.25
+# Air above the clean air around a pass is clean too only if it is level for this share of the pass, out of the
+# lee of every source. The lee reaches this far to each side of the wind's line.
+LEVEL_SHARE = 0.12
+LEE_HALF_ANGLE_DEG = 12.0
 
 
 @dataclass(frozen=True)
@@ -46,22 +53,30 @@ class PlumeLimits:
     def seen(self) -> bool:
         return bool(self.shape.any())
 
+    @property
+    def is_cut(self) -> bool:
+        return bool(self.cut_start[self.lead] or self.cut_end[self.lead] or self.on_flank)
+
     @cached_property
     def any_window(self) -> BoolArray:
         return self.window.sum(axis=0) > 0
 
 
-def find_plume(drive: Drive, margin_share: float) -> PlumeLimits:
+def find_plume(drive: Drive, margin_share: float, areas: Sequence[Area] = ()) -> PlumeLimits:
     """Gases from one plant share a plume, so the clearest sets the limits and the others only add to them.
 
     Each side needs clean road as long as `margin_share` of the plume's body.
     """
-    noise = _noise_mg_m2(drive)
-    values = _without_reference_steps(drive, noise)
+    noise = noise_mg_m2(drive)
+    values = without_reference_steps(drive, noise)
+    around = drive.clean_air_mg_m2 - (drive.columns_mg_m2 - values)
     outliers = find_outliers(values, noise)
     values -= outliers.jump_mg_m2 * outliers.stray
-    smooth, smooth_noise = _smoothed(values, noise)
-    floor, smooth_noise = _clean_air_line(drive.time_s, values, smooth, noise, smooth_noise)
+    smooth, plain_noise = _smoothed(values, noise * np.sqrt(drive.sparseness))
+    floor, smooth_noise = _clean_air_line(drive.time_s, values, smooth, noise, plain_noise)
+    lowered = _runs_through_a_flank(drive, smooth, smooth_noise, floor, around, noise, areas)[:, None]
+    floor = np.where(lowered, around, floor)
+    smooth_noise = np.where(lowered, np.hypot(plain_noise, drive.clean_air_err_mg_m2), smooth_noise)
     excess = smooth - floor
     sigmas = excess / smooth_noise
 
@@ -101,10 +116,25 @@ def find_plume(drive: Drive, margin_share: float) -> PlumeLimits:
     return PlumeLimits(window | shared, cut[0], cut[1], shape, lead, noise, on_flank, outliers)
 
 
-def runs(mask: BoolArray) -> list[tuple[int, int]]:
-    """Return the first and the last index of each run of True."""
-    edges = np.flatnonzero(np.diff(np.concatenate([[False], mask, [False]]))).tolist()
-    return [(first, stop - 1) for first, stop in zip(edges[::2], edges[1::2], strict=True)]
+def _runs_through_a_flank(
+    drive: Drive,
+    smooth: FloatArray,
+    smooth_noise: FloatArray,
+    floor: FloatArray,
+    around: FloatArray,
+    noise: FloatArray,
+    areas: Sequence[Area],
+) -> BoolArray:
+    """Say for which gases the pass's own clean-air line lies on a plume, as the passes around it show."""
+    allowed = np.maximum(3 * drive.clean_air_err_mg_m2, noise[:, None])
+    allowed += 2 * TAIL_LEVEL * (smooth - floor).max(axis=1, keepdims=True)
+    raised = (floor - around > allowed) & (smooth - floor < 2.5 * smooth_noise)
+    if not raised.any():
+        return np.zeros(len(raised), dtype=bool)
+    in_lee = np.zeros(len(drive), dtype=bool)
+    for area in areas:
+        in_lee |= area.in_lee(drive.place_m, drive.wind, LEE_HALF_ANGLE_DEG)
+    return raised.any(axis=1) & ((raised & ~in_lee).mean(axis=1) < LEVEL_SHARE)
 
 
 def _own_limits(
@@ -146,7 +176,7 @@ def _quantile(values: FloatArray, share: float) -> FloatArray:
     return np.sort(values, axis=1)[np.arange(len(values)), place]
 
 
-def _noise_mg_m2(drive: Drive) -> FloatArray:
+def noise_mg_m2(drive: Drive) -> FloatArray:
     """Take the scatter between neighbours, held near the stated errors since a ragged plume adds to it."""
     stated = _quantile(drive.errors_mg_m2, 0.5)
     # In a short table second differences are mostly the plume's own shape. Fourth ones hold less of it.
@@ -159,11 +189,14 @@ def _scatter_mg_m2(drive: Drive, order: int) -> FloatArray:
     """Return the noise that would give the median difference of this order, or NaN with too few spectra."""
     if len(drive) <= order:
         return np.full(len(drive.species), np.nan)
-    differences = np.diff(np.where(drive.known, drive.columns_mg_m2, np.nan), order)
+    # Each species' own spectra are moved to the front, since another instrument's may lie between them.
+    own_first = np.argsort(~drive.known, axis=1, kind="stable")
+    values = np.take_along_axis(np.where(drive.known, drive.columns_mg_m2, np.nan), own_first, axis=1)
+    differences = np.diff(values, order)
     return _quantile(np.abs(differences), 0.5) / (0.6745 * math.sqrt(math.comb(2 * order, order)))
 
 
-def _without_reference_steps(drive: Drive, noise: FloatArray) -> FloatArray:
+def without_reference_steps(drive: Drive, noise: FloatArray) -> FloatArray:
     """Take out the step at each change of reference spectrum, where the air around it is steady."""
     values = drive.columns_mg_m2.copy()
     for change in np.flatnonzero(np.diff(drive.reference)) + 1:

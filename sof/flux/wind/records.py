@@ -137,8 +137,9 @@ class Winds:
     plume: Plume
     averaging_s: float
 
-    def choose(self, time_s: FloatArray) -> WindRecord | None:
-        return next((one for one in self.records if one.covers(time_s).mean() >= MIN_COVERED_SHARE), None)
+    def choose(self, time_s: FloatArray, name: str | None = None) -> WindRecord | None:
+        wanted = (one for one in self.records if name in (None, one.name))
+        return next((one for one in wanted if one.covers(time_s).mean() >= MIN_COVERED_SHARE), None)
 
     def directions(self, time_s: FloatArray, layer: Layer) -> ComplexArray:
         """Return unit vectors from the best source at each time, and zero where there is none."""

@@ -162,7 +162,9 @@ def test_settings_that_meet_nothing_are_reported():
     row = flux(columns, transects=[between(elsewhen)])
     assert not row.valid and np.isnan(row.flux_kg_h) and "too few usable spectra" in row.reason
     assert "count twice" in run(columns, transects=[between(columns)] * 2).warnings[0]
-    assert 'Did you mean "SO2"' in run(columns, survey={"permit_kg_h": {"S02": 5}}).warnings[0]
+    assert (
+        'Did you mean "SO2"' in run(columns, uncertainty={"cross_section_percent_of": {"S02": 5}}).warnings[0]
+    )
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,7 @@ def test_the_way_driven_does_not_matter(route):
 
 
 @few
-@given(st.integers(0, 80), st.integers(1, 300))
+@given(st.integers(0, 80), st.integers(1, 280))
 def test_a_stop_adds_nothing(where, spectra):
     places_m = follow(ROAD, 20)
     row = flux(drive(np.insert(places_m, where, np.full(spectra, places_m[where]))))

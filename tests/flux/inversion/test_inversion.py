@@ -54,11 +54,15 @@ def test_two_sources_500_m_apart_are_located_and_their_rates_found(directions, s
 def test_the_map_peaks_at_the_source_only_because_the_beams_slant_is_corrected():
     columns = under_winds({0j: 100}, sun=(18, 100), height_m=150)
     survey = run(columns, plume={"depth_m": 300})
-    (chart,) = survey.source_maps
-    peak = np.unravel_index(chart.likelihood.argmax(), chart.likelihood.shape)
-    assert abs(PLANE.place_m(chart.latitude[peak], chart.longitude[peak])) < 40
+    (chart,) = survey.emission_maps
+    peak = np.unravel_index(chart.kg_h.argmax(), chart.kg_h.shape)
+    assert (
+        abs(PLANE.place_m(chart.latitude[peak], chart.longitude[peak])) < chart.cell_m
+        and chart.resolved[peak]
+    )
+    assert abs(places_m(only(survey.located))) < 40 and chart.kg_h.sum() == pytest.approx(100, rel=0.1)
     assert chart.latitude[1, 0] > chart.latitude[0, 0] and chart.longitude[0, 1] > chart.longitude[0, 0]
-    assert chart.likelihood[[0, -1]].max() < 0.05
+    assert chart.kg_h[[0, -1]].max() < 5
     uncorrected = run(columns.drop(columns=["sun_elevation_deg", "sun_azimuth_deg"])).located
     assert abs(places_m(uncorrected)[0]) > 400
 
@@ -71,7 +75,7 @@ def test_a_meandering_plume_is_not_taken_for_several_sources():
 @pytest.mark.parametrize("directions", [(0, 10), (0, 180)])
 def test_winds_along_one_line_locate_nothing(directions):
     survey = run(under_winds(TWO, directions))
-    assert survey.located.empty and survey.source_maps == ()
+    assert survey.located.empty and survey.emission_maps == ()
     assert "at least 25 degrees apart" in survey.location_statement
 
 
@@ -90,10 +94,11 @@ def test_listed_sources_get_their_shares_under_one_wind(rates, vane_deg):
 def test_sources_whose_plumes_overlap_are_said_to_be_inseparable(other_m):
     columns = drive(passes(4), {"SO2": {0j: 100, other_m: 60}}, noise=0.3)
     shares = run(columns, sources=[source("A"), source("B", other_m)]).shares
-    assert len(shares) == 2 and not shares.separable.any() and shares.rate_kg_h.isna().all()
+    assert shares.source.tolist() == ["A", "B", "A + B"] and shares.separable.tolist() == [False, False, True]
+    assert shares.rate_kg_h[:2].isna().all() and shares.rate_kg_h[2] == pytest.approx(160, rel=0.02)
     assert shares.statement[0].startswith("The data can't separate the SO2 of A")
 
 
 def test_a_lone_plume_halfway_between_two_sources_is_given_to_neither():
     columns = drive(passes(4), noise=0.3, spread=0.05)
-    assert not run(columns, sources=[source("A", -130j), source("B", 130j)]).shares.separable.any()
+    assert not run(columns, sources=[source("A", -130j), source("B", 130j)]).shares.separable[:2].any()
