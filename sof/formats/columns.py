@@ -12,6 +12,7 @@ from scipy.constants import Avogadro
 
 from sof.arrays import FloatArray
 from sof.errors import SofError
+from sof.flux.road.drive import NOT_MEASURED
 from sof.flux.times import posix_s, span_text, utc_times
 from sof.formats.gas_headings import (
     Amount,
@@ -105,7 +106,12 @@ def read_columns(
         values |= _gas(table, amount, errors.get(name), options, molar_mass_g_mol)
     values |= {table.names[column]: table.numbers(column, forgiving=True) for column in extras}
     table.refuse_unused_scales()
-    frame = pd.DataFrame(values).dropna(subset="time").drop_duplicates().sort_values("time", kind="stable")
+    frame = (
+        _with_row_reasons(pd.DataFrame(values))
+        .dropna(subset="time")
+        .drop_duplicates()
+        .sort_values("time", kind="stable")
+    )
     time_s = posix_s(frame["time"])
     dropped = f"; {len(table) - len(frame):,} repeated or without a time" * (len(frame) < len(table))
     table.notes.read_as["rows"] = f"{len(frame):,}, from {span_text(time_s[0], time_s[-1])}{dropped}"
@@ -157,8 +163,20 @@ def _passed_on(table: Table, options: ColumnOptions) -> dict[str, object]:
         elif name != "reference":
             table.notes.warn(f"{table.place(min(problems))}: {problems[min(problems)]}. {name} was not read.")
     return values | {
-        name: table.text(table.names.index(name)) for name in ("library", "instrument") if name in table.names
+        name: table.text(table.names.index(name))
+        for name in ("library", "instrument", "vehicle")
+        if name in table.names
     }
+
+
+def _with_row_reasons(frame: pd.DataFrame) -> pd.DataFrame:
+    """A reason under `quality` that no species has as its own is the whole row's."""
+    own = [name for name in frame.columns if name.endswith("_quality")]
+    if own and "quality" in frame:
+        unexplained = frame[own].isin(["ok", NOT_MEASURED]).all(axis=1)
+        for name in own:
+            frame[name] = frame[name].mask(unexplained & (frame[name] == "ok"), frame["quality"])
+    return frame
 
 
 def _gas(

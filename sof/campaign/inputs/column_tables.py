@@ -10,6 +10,7 @@ from sof.errors import SofError, did_you_mean
 from sof.flux.road.tagging import MAX_GAP_S, tag
 from sof.flux.times import posix_s, span_text
 from sof.formats.columns import ColumnOptions, read_columns
+from sof.formats.gas_headings import UNNAMED
 from sof.formats.reading import listed, quoted
 from sof.formats.time.clock_readings import suggesting_zone, zone_suggestion
 from sof.library.gases import find_gas
@@ -20,23 +21,29 @@ def read_column_table(
     options: ColumnOptions | None = None,
     *,
     species: Sequence[str] = (),
+    labels: Sequence[str] = (),
     track: Callable[[], pd.DataFrame | None] = lambda: None,
 ) -> pd.DataFrame:
-    """Return `read_columns`' frame. Each of `species` must be in it, and takes that spelling.
+    """Return `read_columns`' frame. Each of `species` must be in it; `labels` are names that it may hold.
 
     `track` gives the GPS log, and is called only to suggest a missing time zone.
     """
     with suggesting_zone(track):
-        frame = read_columns(path, options, molar_mass_g_mol=_molar_mass_g_mol, labels=species)
+        frame = read_columns(path, options, molar_mass_g_mol=molar_mass_g_mol, labels=[*species, *labels])
+    return spelled_as(frame, species, path.name)
+
+
+def spelled_as(frame: pd.DataFrame, species: Sequence[str], file: str) -> pd.DataFrame:
+    """Return a table in which each of `species` has that spelling."""
     held = species_in(frame)
     spellings: dict[str, str] = {}
     for wanted in species:
-        matches = [name for name in held if _identity(name) == _identity(wanted)]
-        if not matches and held == ["gas"] and len(species) == 1:
+        matches = [name for name in held if identity(name) == identity(wanted)]
+        if not matches and held == [UNNAMED] and len(species) == 1:
             matches = held
         if not matches:
             raise SofError(
-                f"{path.name} has no column of {quoted(wanted)}.{did_you_mean(wanted, held)} It has {listed(held)}. "
+                f"{file} has no column of {quoted(wanted)}.{did_you_mean(wanted, held)} It has {listed(held)}. "
                 "Correct species in campaign.toml."
             )
         spellings |= {name: wanted + name[len(matches[0]) :] for name in fields_of(frame, matches[0])}
@@ -92,9 +99,9 @@ def fields_of(frame: pd.DataFrame, species: str) -> list[str]:
     return [name for name in frame.columns if own.fullmatch(name)]
 
 
-def _identity(species: str) -> str:
+def identity(species: str) -> str:
     return gas.key if (gas := find_gas(species)) else species.casefold()
 
 
-def _molar_mass_g_mol(species: str) -> float | None:
+def molar_mass_g_mol(species: str) -> float | None:
     return gas.molar_mass_g_mol if (gas := find_gas(species)) else None

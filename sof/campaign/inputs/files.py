@@ -1,6 +1,7 @@
 """A campaign's input files, read with the settings of its campaign.toml."""
 
 import contextlib
+import hashlib
 import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -8,7 +9,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sof.campaign.inputs.column_tables import read_column_table, with_positions
 from sof.campaign.inputs.spectra.folder import file_entries, spectrum_files_in
 from sof.campaign.inputs.spectra.index import FILE_NAMES, index_entries
 from sof.campaign.paths import campaign_path, named_files
@@ -19,7 +19,7 @@ from sof.flux.times import posix_s
 from sof.formats.gps import read_gps
 from sof.formats.gps.track import rollover_shift_s
 from sof.formats.limits import read_limited
-from sof.formats.reading import Notes
+from sof.formats.reading import InputRead, Notes
 from sof.formats.spectra import parse_spectrum
 from sof.formats.spectra.entries import SpectrumEntry
 from sof.formats.table.reader import parse_table, read_table
@@ -28,14 +28,23 @@ from sof.formats.time.stamps import DAY_S
 from sof.formats.wind import WindOptions, read_wind
 from sof.formats.wind.era5 import is_netcdf
 
+_MOST_LISTED_FILES = 4
+# The spectra, each table and the checks all ask for the same GPS logs, which are slow to parse.
+_last_track: dict[object, pd.DataFrame] = {}
 
-def spectrum_entries(campaign: Campaign, warnings: list[str] | None = None) -> list[SpectrumEntry]:
-    """Return the spectra in time order, then those without a time. `warnings` receives what the user should know."""
+
+def spectrum_entries(
+    campaign: Campaign, warnings: list[str] | None = None, inputs: list[InputRead] | None = None
+) -> list[SpectrumEntry]:
+    """Return the spectra in time order, then those without a time.
+
+    `warnings` receives what the user should know, and `inputs` how the spectra were listed.
+    """
     if campaign.settings.inputs.spectra is None:
         return []
     options, notes = campaign.settings.spectra, Notes()
     index, files = _index_or_files(campaign)
-    with suggesting_zone(_track_if_any(campaign)):
+    with suggesting_zone(track_if_any(campaign)):
         if index:
             table = read_table(index, options, expect=FILE_NAMES)
             entries, notes = index_entries(table, index.parent, campaign.folder, options), table.notes
@@ -43,6 +52,10 @@ def spectrum_entries(campaign: Campaign, warnings: list[str] | None = None) -> l
             entries = file_entries(files, campaign.settings.inputs.spectra, options, notes)
     if warnings is not None:
         warnings += notes.warnings
+    if inputs is not None:
+        unusable = sum(bool(entry.problem) for entry in entries)
+        listed = {"spectra": f"{len(entries):,}" + f", of which {unusable:,} can't be used" * bool(unusable)}
+        inputs.append(InputRead(campaign.settings.inputs.spectra, "spectra", notes.read_as | listed))
     return sorted(entries, key=lambda entry: math.inf if math.isnan(entry.start_s) else entry.start_s)
 
 
@@ -50,13 +63,14 @@ def load_gps(campaign: Campaign, near_s: float | None = None) -> pd.DataFrame:
     """Return the fixes of every GPS log. `near_s`, a time of the measurements, shows up a week rollover."""
     if not campaign.settings.inputs.gps:
         raise SofError(f'{campaign.toml_path} names no GPS log. Add gps = "its file" under [inputs].')
-    track = _joined([read_gps(path, campaign.settings.gps) for path in _gps_files(campaign)], ["time"])
+    track = _logged_track(campaign)
     if near_s is not None and math.isfinite(near_s):
         shift_s = rollover_shift_s(posix_s(track["time"]), near_s, 366 * DAY_S)
         if (shift_s > 0).any():
             track["time"] += pd.to_timedelta(np.maximum(shift_s, 0), unit="s")
-            track.attrs["warnings"].append("The GPS dates were moved on by the week rollover of 1024 weeks.")
-            track = _joined([track], ["time"])
+            moved = "The GPS dates were moved on by the week rollover of 1024 weeks."
+            track.attrs["warnings"] = [*track.attrs["warnings"], moved]
+            track = track.drop_duplicates("time").sort_values("time", kind="stable").reset_index(drop=True)
     return track
 
 
@@ -65,45 +79,14 @@ def load_winds(campaign: Campaign) -> list[tuple[str, pd.DataFrame]]:
     winds: dict[str, pd.DataFrame] = {}
     for entry in campaign.settings.inputs.wind:
         options = _wind_options(campaign, entry)
-        with suggesting_zone(_track_if_any(campaign)):
-            frames = [
-                _read_wind(campaign, path, options) for path in named_files(campaign, entry.file, "wind")
-            ]
-        frame = _joined(frames, ["time", "height_m"])
+        with suggesting_zone(track_if_any(campaign)):
+            paths = named_files(campaign, entry.file, "wind")
+            frames = [_read_wind(campaign, path, options) for path in paths]
+        frame = joined(frames, ["time", "height_m"], paths, "wind")
         frame.attrs["position"] = options.position
         name = entry.name or " ".join(filter(None, [entry.file, options.station]))
         winds[f"{name} ({len(winds) + 1})" if name in winds else name] = frame
     return list(winds.items())
-
-
-def load_columns(campaign: Campaign, recorded_gps: pd.DataFrame | None = None) -> pd.DataFrame | None:
-    """Return another instrument's columns, with the species spelled as in campaign.toml.
-
-    Positions come from the GPS log under [inputs], or else the table, or else `recorded_gps`.
-    """
-    settings = campaign.settings
-    if settings.inputs.columns is None:
-        return None
-    air = settings.air.model_dump(include={"temperature_c", "pressure_hpa"}) if settings.air else {}
-    options = settings.columns.model_copy(
-        update=air | settings.columns.model_dump(include=set(air), exclude_none=True)
-    )
-    frames = [
-        read_column_table(path, options, species=settings.species, track=_track_if_any(campaign))
-        for path in named_files(campaign, settings.inputs.columns, "columns")
-    ]
-    columns = frames[0] if len(frames) == 1 else _joined(frames, ["time"])
-    if settings.inputs.gps:
-        track = load_gps(campaign, near_s=float(np.median(posix_s(columns["time"]))))
-    elif "latitude" in columns:
-        return columns
-    elif recorded_gps is not None and len(recorded_gps):
-        track = recorded_gps
-    else:
-        raise SofError(
-            f'{settings.inputs.columns} has no latitude and longitude. Add gps = "its log" under [inputs].'
-        )
-    return with_positions(columns, track, settings.inputs.columns, options, settings.quality.max_gps_gap_s)
 
 
 def input_files(campaign: Campaign) -> list[Path]:
@@ -112,8 +95,8 @@ def input_files(campaign: Campaign) -> list[Path]:
     paths = [campaign.toml_path, *_gps_files(campaign)]
     if inputs.spectra and (index := _index_or_files(campaign)[0]):
         paths.append(index)
-    if inputs.columns:
-        paths += named_files(campaign, inputs.columns, "columns")
+    paths += [path for table in inputs.column_files for path in named_files(campaign, table.file, "columns")]
+    paths += [path for log in inputs.in_situ for path in named_files(campaign, log.file, "in_situ")]
     for entry in inputs.wind:
         paths += named_files(campaign, entry.file, "wind")
         if motion_log := _wind_options(campaign, entry).motion_log:
@@ -121,11 +104,24 @@ def input_files(campaign: Campaign) -> list[Path]:
     return list(dict.fromkeys(paths))
 
 
+def _logged_track(campaign: Campaign) -> pd.DataFrame:
+    paths, options = _gps_files(campaign), campaign.settings.gps
+    known_as = (
+        options.model_dump_json(),
+        *((path, hashlib.sha256(read_limited(path)).digest()) for path in paths),
+    )
+    if (track := _last_track.get(known_as)) is None:
+        track = joined([read_gps(path, options) for path in paths], ["time"], paths, "GPS")
+        _last_track.clear()
+        _last_track[known_as] = track
+    return track.copy()
+
+
 def _gps_files(campaign: Campaign) -> list[Path]:
     return [path for typed in campaign.settings.inputs.gps for path in named_files(campaign, typed, "gps")]
 
 
-def _track_if_any(campaign: Campaign) -> Callable[[], pd.DataFrame | None]:
+def track_if_any(campaign: Campaign) -> Callable[[], pd.DataFrame | None]:
     return lambda: load_gps(campaign) if campaign.settings.inputs.gps else None
 
 
@@ -175,7 +171,35 @@ def _read_wind(campaign: Campaign, path: Path, options: WindOptions) -> pd.DataF
     return read_wind(path, options)
 
 
-def _joined(frames: Sequence[pd.DataFrame], keys: list[str]) -> pd.DataFrame:
-    joined = pd.concat(frames).drop_duplicates(keys).sort_values(keys, kind="stable").reset_index(drop=True)
+def joined(
+    frames: Sequence[pd.DataFrame], keys: list[str] | None, paths: Sequence[Path], role: str
+) -> pd.DataFrame:
+    """Return the files' rows in order, one for each of `keys`. `attrs["inputs"]` says how the files were read."""
+    whole = pd.concat(frames)
+    whole = (whole.drop_duplicates(keys).sort_values(keys, kind="stable") if keys else whole).reset_index(
+        drop=True
+    )
     warnings = dict.fromkeys(warning for frame in frames for warning in frame.attrs["warnings"])
-    return Notes(frames[0].attrs["read_as"], list(warnings)).attach(joined)
+    whole.attrs = frames[0].attrs | {"warnings": list(warnings), "inputs": _accounts(frames, paths, role)}
+    return whole
+
+
+def _accounts(frames: Sequence[pd.DataFrame], paths: Sequence[Path], role: str) -> list[InputRead]:
+    """Many files that were read alike share one account, without the counts that differ between them."""
+    alike: dict[object, list[tuple[Path, pd.DataFrame]]] = {}
+    for path, frame in zip(paths, frames, strict=True):
+        manner = frozenset(fact for fact in frame.attrs["read_as"].items() if not fact[1][:1].isdigit())
+        alike.setdefault(manner if len(paths) > _MOST_LISTED_FILES else path, []).append((path, frame))
+    accounts = []
+    for (first, frame), *others in alike.values():
+        name, facts = first.name, frame.attrs["read_as"]
+        if others:
+            name = f"{first.name} to {others[-1][0].name} ({len(others) + 1} files)"
+            facts = {
+                label: text
+                for label, text in facts.items()
+                if all(one.attrs["read_as"].get(label) == text for _, one in others)
+            }
+            facts["rows"] = f"{len(frame) + sum(len(one) for _, one in others):,} in all"
+        accounts.append(InputRead(name, role, facts))
+    return accounts

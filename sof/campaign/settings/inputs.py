@@ -2,9 +2,10 @@
 
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from sof.formats.columns import ColumnOptions
+from sof.formats.concentrations import InSituOptions
 from sof.formats.gps import GpsOptions
 from sof.formats.reading import Stamp, TableOptions
 from sof.formats.wind import WindOptions
@@ -35,24 +36,49 @@ class WindFile(WindOptions):
     name: str | None = None
 
 
+class ColumnFile(ColumnOptions):
+    """One instrument's table, or a glob of them. What it leaves unset comes from [columns]."""
+
+    file: str = Field(min_length=1)
+    name: str | None = None
+    species: tuple[str, ...] = ()
+
+
+class InSituFile(InSituOptions):
+    """One analyser's log, or a glob of them. What it leaves unset comes from [in_situ]."""
+
+    file: str = Field(min_length=1)
+    name: str | None = None
+
+
 def _as_list(typed: Any) -> Any:
     return typed if isinstance(typed, list | tuple) else [typed]
 
 
-def _as_wind_files(typed: Any) -> Any:
+def _as_files(typed: Any) -> Any:
     return [{"file": entry} if isinstance(entry, str) else entry for entry in _as_list(typed)]
 
 
 FileName = Annotated[str, Field(min_length=1)]
+ColumnFiles = Annotated[
+    Annotated[FileName, Tag("one name")]
+    | Annotated[tuple[ColumnFile, ...], BeforeValidator(_as_files), Tag("a list")],
+    Discriminator(lambda typed: "a list" if isinstance(typed, list | tuple | dict) else "one name"),
+]
 
 
 class Inputs(Options):
     """Paths are relative to the campaign's folder. Wind files are in the order of preference."""
 
     spectra: FileName | None = None
-    columns: FileName | None = None
+    columns: ColumnFiles | None = None
     gps: Annotated[tuple[FileName, ...], BeforeValidator(_as_list)] = ()
-    wind: Annotated[tuple[WindFile, ...], BeforeValidator(_as_wind_files)] = ()
+    wind: Annotated[tuple[WindFile, ...], BeforeValidator(_as_files)] = ()
+    in_situ: Annotated[tuple[InSituFile, ...], BeforeValidator(_as_files)] = ()
+
+    @property
+    def column_files(self) -> tuple[ColumnFile, ...]:
+        return (ColumnFile(file=self.columns),) if isinstance(self.columns, str) else self.columns or ()
 
 
 class InputSettings(Options):
@@ -61,3 +87,4 @@ class InputSettings(Options):
     gps: GpsOptions = GpsOptions()
     wind: WindOptions = WindOptions()
     columns: ColumnOptions = ColumnOptions()
+    in_situ: InSituOptions = InSituOptions()

@@ -183,7 +183,7 @@ def _last_resort(table: Table, understood: Sequence[int]) -> list[int]:
                 + table.cure("time_column", name, 'If that is right, name it "time".')
             )
         return written
-    if understood and not timelike:
+    if understood and not written:
         return list(understood[:1])  # its cells will be asked about
     candidates = {column: time_wording(table, column).unknown for column in timelike}
     raise question(table, "has no column of times that is understood in full", "time_column", candidates)
