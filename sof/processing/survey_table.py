@@ -82,7 +82,7 @@ def _located_columns(path: Path, gps: Path | None, reading: ColumnOptions) -> pd
     if track is not None:
         return with_positions(columns, track, path.name, reading)
     if "latitude" not in columns:
-        raise SofError(f"{path.name} has no latitude and longitude. Give the GPS log with --gps FILE.")
+        raise SofError(columns.attrs["no_position"] + " Or give the GPS log with --gps FILE.")
     return columns
 
 

@@ -87,7 +87,7 @@ class Sample:
             stated_scatter=stated.scatter_percent / 100,
         )
 
-    def mean(self, among: BoolArray | None = None) -> Estimate:
+    def mean(self, among: BoolArray | None = None, least_scatter_kg_h: FloatArray | float = 0.0) -> Estimate:
         """Return the mean of the valid transects. Only random errors fall with their number."""
         used = self.valid if among is None else self.valid & among[:, None]
         count = used.sum(axis=0)
@@ -99,10 +99,21 @@ class Sample:
         rate, inflow = average(self.flux_kg_h), average(self.inflow_kg_h)
         noises = np.sqrt(average(self.noises**2)) / root
         inflow_error = np.sqrt((average(self.inflow_errors) ** 2).sum(axis=0))
-        scatter = self._scatter(rate, inflow, used) / root
+        scatter = np.fmax(self._scatter(rate, inflow, used), least_scatter_kg_h) / root
         random = np.vstack([noises, inflow_error, scatter])
         passing = np.abs(inflow) * self.stated_scatter / root
         return _estimate(rate, self.causes, average(self.shifts), random, passing, count)
+
+    def scatter_within(self, periods: Sequence[BoolArray]) -> FloatArray:
+        """Return one transect's scatter beyond its noise, about the mean of its own period, pooled over all."""
+        squares, freedom = np.sum([self._spread(self.valid & among[:, None]) for among in periods], axis=0)
+        return np.sqrt(np.maximum(squares, 0) / np.maximum(freedom, 1))
+
+    def _spread(self, used: BoolArray) -> tuple[FloatArray, FloatArray]:
+        """Return the sum of squares about the mean, less what noise explains, and its degrees of freedom."""
+        freedom = np.maximum(used.sum(axis=0) - 1, 0)
+        squares = np.where(used, (self.flux_kg_h - _mean_where(self.flux_kg_h, used)) ** 2, 0).sum(axis=0)
+        return squares - freedom * np.nan_to_num(_mean_where((self.noises**2).sum(axis=0), used)), freedom
 
     def each(self) -> list[Estimate]:
         """Return every transect's own estimate. Its scatter is that seen between the valid ones."""
@@ -123,13 +134,11 @@ class Sample:
 
         Two transects that happen to agree would otherwise claim that there is none.
         """
-        freedom = np.maximum(used.sum(axis=0) - 1, 0)
-        squares = np.where(used, (self.flux_kg_h - _mean_where(self.flux_kg_h, used)) ** 2, 0).sum(axis=0)
-        noise_variance = np.nan_to_num(_mean_where((self.noises**2).sum(axis=0), used))
+        squares, freedom = self._spread(used)
         # A loop meets a neighbour's plume twice. A separate upwind transect has its own line in the budget.
         twice = 0 if len(self.inflow_errors) else inflow_kg_h
         stated = self.stated_scatter * np.hypot(rate_kg_h + inflow_kg_h, twice)
-        pooled = STATED_SCATTER_FREEDOM * stated**2 + np.maximum(squares - freedom * noise_variance, 0)
+        pooled = STATED_SCATTER_FREEDOM * stated**2 + np.maximum(squares, 0)
         return np.sqrt(pooled / (STATED_SCATTER_FREEDOM + freedom))
 
 

@@ -73,9 +73,11 @@ def means_of(group: Group, options: SurveyOptions) -> Iterator[Mean]:
     """Yield the mean of each species over the survey, and over each day."""
     dates = np.array([_solar_date(one) for one in group.emissions])
     limits_s = np.array([(one.stretch.start_s, one.stretch.end_s) for one in group.emissions])
+    # A few transects that happen to agree must not make their day look better than the others show it to be.
+    usual_kg_h = group.sample.scatter_within([dates == date for date in np.unique(dates)])
     for period in (WHOLE_SURVEY, *map(str, np.unique(dates))):
         among = (dates == period) | (period == WHOLE_SURVEY)
-        estimate = group.sample.mean(among)
+        estimate = group.sample.mean(among, 0.0 if among.all() else usual_kg_h)
         for gas, species in enumerate(group.species):
             used = among & group.sample.valid[:, gas]
             _, per_day = np.unique(dates[used], return_counts=True)
