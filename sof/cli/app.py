@@ -9,7 +9,7 @@ from sof import __version__
 from sof.errors import SofError
 
 COMMANDS = (
-    "demo", "simulate", "init", "plan", "doctor", "record", "process", "flux", "verify", "convert",
+    "demo", "simulate", "init", "plan", "doctor", "record", "process", "review", "flux", "verify", "convert",
     "store", "library", "cell", "calibrate",
 )  # fmt: skip
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
@@ -11,18 +12,21 @@ from threadpoolctl import threadpool_limits
 
 from sof.campaign.inputs.measurements import Measurements, gather_measurements
 from sof.campaign.load import load_campaign
+from sof.campaign.review_file import read_review
 from sof.errors import SofError
 from sof.flux.derived.results import Derived
 from sof.flux.result.tables import Survey
-from sof.flux.survey import analyse
 from sof.notebook import axes_or_new, card_html, plain_label
 from sof.parallel.cluster import ClusterWorkers
 from sof.parallel.workers import LocalWorkers, Workers
 from sof.processing.columns.periods import columns_of_periods
+from sof.processing.columns.retrieve import CleanAir
 from sof.processing.columns.table import Columns, columns_from_table
-from sof.processing.derived import read_derived_inputs, with_derived
+from sof.processing.derived import DerivedInputs, read_derived_inputs, with_derived
 from sof.processing.results.folder import check_results_folder, default_results_folder
-from sof.processing.writing import write_results
+from sof.processing.reviewed import Analysis, Reviewed
+from sof.processing.writing import report_content, write_results
+from sof.report.page.review import ReviewRecord
 from sof.retrieval.options import DriftMode
 
 if TYPE_CHECKING:
@@ -107,17 +111,24 @@ def process_campaign(
     out = out or default_results_folder(campaign.folder)
     check_results_folder(out)
     progress("Reading", 0, 1)
-    read = read_derived_inputs(campaign)
+    review, read = read_review(campaign.folder), read_derived_inputs(campaign)
     measured = gather_measurements(campaign)
     # The matrices are small, so threads only get in each other's way, and could change the last digits.
     with threadpool_limits(1):
         with ClusterWorkers(scheduler) if scheduler else nullcontext(LocalWorkers(workers)) as fitting:
-            columns = campaign_columns(measured, library, drift, fitting, progress)
-        progress("Integrating", 0, 1)
-        survey = analyse(columns.table, columns.species, measured.winds, measured.campaign.settings)
-        survey, derived = with_derived(measured.campaign, read, columns.table, columns.species, survey)
+            analysis = Analysis(
+                measured, partial(campaign_columns, measured, library, drift, fitting, progress)
+            )
+            analysis.columns(review)
+            progress("Integrating", 0, 1)
+            reviewed = analysis.reviewed(review)
+            bare = analysis.unreviewed() if reviewed.decisions else None
+        survey, derived = _with_derived(reviewed, read)
+        record = ReviewRecord(reviewed.decisions, bare and _with_derived(bare, read)[0])
         progress("Writing", 0, 1)
-        content = write_results(measured, columns, survey, derived, read, drift, out)
+        columns = reviewed.columns
+        content = report_content(reviewed.measured, columns, survey, derived, read, record, drift)
+        write_results(content, reviewed.measured, columns, read.files | review.inputs, out)
         progress("Writing", 1, 1)
     return Results(
         columns.table, survey, out, list(content.notes), content.provenance, columns.reused, derived
@@ -125,10 +136,25 @@ def process_campaign(
 
 
 def campaign_columns(
-    measured: Measurements, library: Sequence[Path], drift: DriftMode, workers: Workers, progress: Progress
+    measured: Measurements,
+    library: Sequence[Path],
+    drift: DriftMode,
+    workers: Workers,
+    progress: Progress,
+    clean_air: Sequence[CleanAir] = (),
 ) -> Columns:
     if measured.columns is not None:
         return columns_from_table(measured.campaign, measured.columns)
     return columns_of_periods(
-        measured, library, drift, workers, lambda done, total: progress("Fitting spectra", done, total)
+        measured,
+        library,
+        drift,
+        workers,
+        lambda done, total: progress("Fitting spectra", done, total),
+        clean_air,
     )
+
+
+def _with_derived(reviewed: Reviewed, read: DerivedInputs) -> tuple[Survey, Derived]:
+    columns = reviewed.columns
+    return with_derived(reviewed.measured.campaign, read, columns.table, columns.species, reviewed.survey)

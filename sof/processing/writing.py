@@ -12,22 +12,20 @@ from sof.processing.results.folder import staged_results
 from sof.processing.results.manifest import write_manifest
 from sof.report.content import ReportContent
 from sof.report.outputs import write_outputs
+from sof.report.page.review import ReviewRecord
 from sof.retrieval.options import DriftMode
 
 
 def write_results(
+    content: ReportContent,
     measured: Measurements,
     columns: Columns,
-    survey: Survey,
-    derived: Derived,
-    read: DerivedInputs,
-    drift: DriftMode,
+    other_inputs: dict[Path, str | None],
     out: Path,
-) -> ReportContent:
+) -> None:
     campaign = measured.campaign
     named = [*campaign.settings.report.input_paths(campaign.folder), *outline_files(campaign)]
-    inputs = measured.files | columns.files | read.files | dict.fromkeys(named)
-    content = _report_content(measured, columns, survey, derived, read, drift)
+    inputs = measured.files | columns.files | other_inputs | dict.fromkeys(named)
     with staged_results(out, inputs) as staging:
         write_outputs(content, staging)
         references = {file.path: file.sha256 for file in columns.references if file.path}
@@ -39,15 +37,15 @@ def write_results(
             library_folders=columns.library_folders,
             practice=columns.practice,
         )
-    return content
 
 
-def _report_content(
+def report_content(
     measured: Measurements,
     columns: Columns,
     survey: Survey,
     derived: Derived,
     read: DerivedInputs,
+    review: ReviewRecord,
     drift: DriftMode,
 ) -> ReportContent:
     settings = measured.campaign.settings
@@ -67,6 +65,7 @@ def _report_content(
         citations=columns.citations,
         crew_notes=measured.crew_notes,
         derived=derived,
+        review=review,
         inputs=read.inputs,
         options=settings.report,
         folder=measured.campaign.folder,

@@ -1,0 +1,1 @@
+"""The page on which an analyst sees the evidence for each number, and can overrule it."""

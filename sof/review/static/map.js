@@ -1,0 +1,120 @@
+// The map: outlines, the day's road, the chosen pass's columns and its wind.
+
+import {shownRows} from "./chart.js";
+import {byId, element} from "./elements.js";
+import {change, choosePass, faultOf, passAt, rowAt, state, watch} from "./state.js";
+
+const REACH_PX = 14;
+export const map = L.map("map", {attributionControl: false, preferCanvas: true, zoomSnap: 0.25, keyboard: false, maxZoom: 20});
+L.control.scale({imperial: false}).addTo(map);
+const [plans, ground, road, columns, marks] = [0, 1, 2, 3, 4].map(() => L.layerGroup().addTo(map));
+let framed = null;
+
+const placeOf = row => (state.drive.latitude[row] === null ? null : [state.drive.latitude[row], state.drive.longitude[row]]);
+const placesOf = ({start, end}) => d3.range(rowAt(start), rowAt(end) + 1).map(placeOf).filter(Boolean);
+const line = (places, style, layer) => L.polyline(places, {interactive: false, ...style}).addTo(layer);
+
+function drawPlans() {
+  plans.clearLayers();
+  const style = {color: "#c2c9c0", weight: 1, fillOpacity: 0.25};
+  for (const plan of state.drive.plans) {
+    if (plan.image) L.imageOverlay(plan.image, plan.bounds, {pane: "tilePane"}).addTo(plans);
+    else L.geoJSON(plan.features, {style, interactive: false, pointToLayer: (_, at) => L.circleMarker(at, {radius: 2})}).addTo(plans);
+  }
+}
+
+function drawGround() {
+  ground.clearLayers();
+  const {sources} = state.survey;
+  for (const source of sources) {
+    const chosen = state.pass?.source.split(" + ").includes(source.name), whole = sources.some(one => one.part_of === source.name);
+    const style = {color: chosen ? "#0b5c8c" : "#7d8a97", weight: chosen ? 1.8 : 1, fillOpacity: chosen ? 0.08 : 0.03, interactive: false};
+    const shape = source.rings.length ? L.polygon(source.rings.map(ring => [ring]), style) : L.circleMarker(source.centre, {...style, radius: 4});
+    shape.addTo(ground);
+    const at = whole && source.rings.length ? [shape.getBounds().getNorth(), source.centre[1]] : source.centre;
+    L.tooltip({permanent: true, className: "place", direction: whole || !source.rings.length ? "top" : "center", offset: [0, 0]})
+      .setLatLng(at).setContent(element("span", {}, source.name)).addTo(ground);
+  }
+}
+
+function drawRoad() {
+  road.clearLayers();
+  line(placesOf(state.day), {color: "#c3ccd4", weight: 1.5}, road);
+}
+
+function drawColumns() {
+  columns.clearLayers();
+  const {pass, drive, gas, survey} = state, values = drive.mg_m2[gas];
+  const [first, last] = pass ? [rowAt(pass.start), rowAt(pass.end)] : shownRows();
+  for (const other of survey.passes.filter(({name}) => pass?.upwind.includes(name))) {
+    line(placesOf(other), {color: "#6aa9d1", weight: 3, dashArray: "5 6"}, columns);
+  }
+  const rows = d3.range(first, last + 1).filter(row => placeOf(row) && !faultOf(row));
+  const top = Math.max(d3.max(rows, row => values[row]) ?? 0, 10 * (d3.median(rows, row => drive.err_mg_m2[gas]?.[row]) ?? 0)) || 1;
+  const colour = d3.scale.linear().domain(drive.ramp.map((_, step) => (top * step) / (drive.ramp.length - 1))).range(drive.ramp).clamp(true);
+  line(rows.map(placeOf), {color: "#55616e", weight: 6.5}, columns);
+  d3.pairs(rows).sort(([a], [b]) => values[a] - values[b])
+    .forEach(([a, b]) => line([placeOf(a), placeOf(b)], {color: colour((values[a] + values[b]) / 2), weight: 5}, columns));
+
+  const wind = byId("wind");
+  wind.hidden = pass?.wind_from_deg == null;
+  if (!wind.hidden) {
+    wind.firstChild.style.rotate = `${pass.wind_from_deg}deg`;
+    wind.lastChild.textContent = `${pass.wind_m_s.toFixed(1)} m/s from ${pass.wind_from_deg.toFixed(0)}°`;
+  }
+  frame(rows.map(placeOf));
+}
+
+// The view moves only when the pass does, so that an edit doesn't undo the analyst's zoom.
+function frame(places) {
+  const {pass, survey, day} = state, subject = pass ? `${pass.start} ${pass.end}` : `${day.name} ${shownRows()}`;
+  const outlines = survey.sources.flatMap(source => [source.centre, ...source.rings.flat()]);
+  if (subject === framed || !(places.length + outlines.length)) return;
+  framed = subject;
+  map.fitBounds([...places, ...outlines], {padding: [18, 18], maxZoom: 17, animate: false});
+}
+
+function mark() {
+  marks.clearLayers();
+  const {pointedPass, pointedRow, range, pass, drive} = state;
+  if (pointedPass && pointedPass !== pass) line(placesOf(pointedPass), {color: "#1d2733", weight: 2.5, opacity: 0.7}, marks);
+  if (range) line(placesOf({start: drive.time_s[range[0]], end: drive.time_s[range[1]]}), {color: "#56b4e9", weight: 13, opacity: 0.45}, marks);
+  const row = pointedRow ?? (range && range[0] === range[1] ? range[0] : null);
+  if (row !== null && placeOf(row)) {
+    L.marker(placeOf(row), {icon: L.divIcon({className: "pointer", iconSize: [13, 13]}), interactive: false, keyboard: false}).addTo(marks);
+  }
+}
+
+// The spectrum under the pointer: one of those on the plot if there is one, or else one of the day's.
+function rowNear({layerPoint}) {
+  if (!state.survey || byId("map").classList.contains("drawing")) return null;
+  const {pass, day} = state;
+  for (const [first, last] of [pass ? [rowAt(pass.start), rowAt(pass.end)] : shownRows(), [rowAt(day.start), rowAt(day.end)]]) {
+    let best = null, least = REACH_PX;
+    for (let row = first; row <= last; row++) {
+      const away = placeOf(row) ? map.latLngToLayerPoint(placeOf(row)).distanceTo(layerPoint) : Infinity;
+      if (away < least) [best, least] = [row, away];
+    }
+    if (best !== null) return best;
+  }
+  return null;
+}
+
+map.on("mousemove", event => {
+  const row = rowNear(event);
+  change({pointedRow: row, pointedPass: (row !== null && passAt(state.drive.time_s[row])) || null});
+});
+map.on("mouseout", () => change({pointedRow: null, pointedPass: null}));
+map.on("click", event => {
+  const row = rowNear(event), pass = row !== null && passAt(state.drive.time_s[row]);
+  if (pass && pass !== state.pass) choosePass(pass);
+  else if (row !== null) change({range: [row, row], tab: state.drive.has_spectra ? "fit" : state.tab});
+});
+map.setView([0, 0], 2);
+watch(["drive"], drawPlans);
+watch(["survey", "pass"], drawGround);
+watch(["drive", "day"], drawRoad);
+watch(["survey", "pass", "gas", "day"], drawColumns);
+watch(["range"], () => state.pass || drawColumns());
+watch(["pointedRow", "pointedPass", "range", "pass"], mark);
+watch(["size"], () => map.invalidateSize());

@@ -1,0 +1,92 @@
+// The list of passes.
+
+import {byId, clock, element, rate, showOptions} from "./elements.js";
+import {change, choosePass, counterpart, dayAt, state, statusOf, statusWords, watch} from "./state.js";
+
+const SORT_KEYS = {
+  start: pass => pass.start,
+  source: pass => pass.source,
+  flux: pass => pass.gases[state.gas].kg_h ?? -Infinity,
+  attention: pass => (ranked.get(pass.start) ?? counterpart(pass, [...ranked.values()]) ?? pass).gases[state.gas].attention,
+};
+const FILTERS = {
+  "": () => true,
+  look: pass => pass.gases[state.gas].attention >= state.survey.look_above,
+  valid: pass => pass.gases[state.gas].status === "valid",
+  rejected: pass => ["rejected", "excluded"].includes(statusOf(pass)),
+  decided: pass => pass.gases[state.gas].decided || pass.edited,
+};
+let order = {key: "attention", sign: -1};
+let groups = new Map();
+// The passes as they were when the list was last sorted, so that one stays in its place while it is worked on.
+let ranked = null;
+
+export function listedPasses() {
+  const [day, source, status] = ["day", "source", "status"].map(name => byId(`filter-${name}`).value);
+  const keys = new Map(state.survey.passes.map(pass => [pass, SORT_KEYS[order.key](pass)])), key = pass => keys.get(pass);
+  return state.survey.passes
+    .filter(pass => (!day || dayAt(pass.start).name === day) && (!source || pass.source === source))
+    .filter(FILTERS[status])
+    .sort((a, b) => order.sign * d3.ascending(key(a), key(b)) || a.start - b.start);
+}
+
+function rowsOf(pass) {
+  const result = pass.gases[state.gas], status = statusOf(pass), why = result.reason || result.doubt;
+  return element("tbody",
+    {
+      onclick: () => choosePass(pass),
+      onpointerenter: () => change({pointedPass: pass}),
+      onpointerleave: () => change({pointedPass: null}),
+      title: [dayAt(pass.start).name, pass.source, why].filter(Boolean).join("\n"),
+    },
+    element("tr", {},
+      element("td", {}, element("b", {}, pass.name), " ", element("small", {}, clock(pass.start).slice(0, 5))),
+      element("td", {}, pass.edited && element("small", {title: "Edited"}, "✎ "), pass.source || "–"),
+      element("td", {className: result.status === "valid" ? "number" : "number uncounted"}, rate(result)),
+      element("td", {}, element("span", {className: `tag ${status}`}, statusWords(pass)))),
+    why ? element("tr", {}, element("td", {colSpan: 4, className: "why"}, why)) : null);
+}
+
+function sortAfresh() {
+  ranked = new Map(state.survey.passes.map(pass => [pass.start, pass]));
+  drawList();
+}
+
+function drawList() {
+  const table = byId("passes"), passes = listedPasses();
+  groups = new Map(passes.map(pass => [pass, rowsOf(pass)]));
+  table.replaceChildren(table.tHead, ...groups.values());
+  byId("count").textContent = `${passes.length} of ${state.survey.passes.length}`;
+  for (const button of table.tHead.querySelectorAll("button")) {
+    const sorted = button.dataset.sort === order.key;
+    button.parentNode.ariaSort = sorted ? (order.sign > 0 ? "ascending" : "descending") : null;
+  }
+  mark();
+}
+
+function mark() {
+  for (const [pass, group] of groups) {
+    group.classList.toggle("chosen", pass === state.pass);
+    group.classList.toggle("pointed", pass === state.pointedPass);
+  }
+}
+
+watch(["survey"], () => {
+  const sources = [...new Set(state.survey.passes.map(pass => pass.source))].filter(Boolean).sort();
+  showOptions(byId("filter-day"), [["", "All days"], ...state.drive.days.map(({name}) => [name, name])]);
+  showOptions(byId("filter-source"), [["", "All sources"], ...sources.map(name => [name, name])]);
+});
+watch(["drive", "gas"], sortAfresh);
+watch(["survey"], drawList);
+watch(["pass", "pointedPass"], mark);
+watch(["pass"], () => groups.get(state.pass)?.scrollIntoView({block: "nearest"}));
+
+for (const name of ["day", "source", "status"]) byId(`filter-${name}`).onchange = event => {
+  event.target.blur(); // or the keys would go to it
+  sortAfresh();
+};
+for (const button of byId("passes").tHead.querySelectorAll("button")) button.onclick = () => {
+  const key = button.dataset.sort, usual = ["flux", "attention"].includes(key) ? -1 : 1;
+  order = {key, sign: key === order.key ? -order.sign : usual};
+  sortAfresh();
+};
