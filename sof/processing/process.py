@@ -21,8 +21,9 @@ from sof.parallel.cluster import ClusterWorkers
 from sof.parallel.workers import LocalWorkers, Workers
 from sof.processing.columns.periods import columns_of_periods
 from sof.processing.columns.retrieve import CleanAir
-from sof.processing.columns.table import Columns, columns_from_table
+from sof.processing.columns.table import Columns
 from sof.processing.derived import DerivedInputs, read_derived_inputs, with_derived
+from sof.processing.instruments import columns_of_instruments
 from sof.processing.results.folder import check_results_folder, default_results_folder
 from sof.processing.reviewed import Analysis, Reviewed
 from sof.processing.writing import report_content, write_results
@@ -143,16 +144,12 @@ def campaign_columns(
     progress: Progress,
     clean_air: Sequence[CleanAir] = (),
 ) -> Columns:
-    if measured.columns is not None:
-        return columns_from_table(measured.campaign, measured.columns)
-    return columns_of_periods(
-        measured,
-        library,
-        drift,
-        workers,
-        lambda done, total: progress("Fitting spectra", done, total),
-        clean_air,
-    )
+    def fitted(spectra: Measurements) -> Columns:
+        return columns_of_periods(
+            spectra, library, drift, workers, partial(progress, "Fitting spectra"), clean_air
+        )
+
+    return columns_of_instruments(measured, fitted)
 
 
 def _with_derived(reviewed: Reviewed, read: DerivedInputs) -> tuple[Survey, Derived]:

@@ -66,7 +66,7 @@ def report_content(
         crew_notes=measured.crew_notes,
         derived=derived,
         review=review,
-        inputs=read.inputs,
+        inputs=[*measured.inputs, *read.inputs],
         options=settings.report,
         folder=measured.campaign.folder,
     )
