@@ -28,8 +28,10 @@ PAINTED = "new Promise(done => requestAnimationFrame(() => setTimeout(done)))"
 
 # Each edit is saved without a preview, so that nothing is worked out beforehand. Returns seconds until painted.
 EDIT = f"""async ([action, number]) => {{
-  const [{{state, choosePass}}, {{save}}, {{iso}}] = await Promise.all(["state", "decide", "elements"].map(name => import(`./${{name}}.js`)));
-  const valid = state.survey.passes.filter(pass => pass.gases[state.gas].status === "valid"), pass = valid[(7 * number) % valid.length];
+  const [{{state, choosePass}}, {{save}}, {{iso}}] = await Promise.all(
+    ["state", "decide", "elements"].map(name => import(`./${{name}}.js`)));
+  const valid = state.survey.passes.filter(pass => pass.gases[state.gas].status === "valid");
+  const pass = valid[(7 * number) % valid.length];
   await choosePass(pass);
   await {PAINTED};
   const at = share => iso(pass.start + share * (pass.end - pass.start)), whole = {{action, start: at(0), end: at(1)}};
@@ -41,7 +43,7 @@ EDIT = f"""async ([action, number]) => {{
     baseline: {{...whole, baseline: "constant"}},
     wind: {{...whole, wind_speed_m_s: 5}},
     exclude_spectra: {{action, start: iso(middle), end: iso(middle)}},
-    outline: {{action, source: area.name, outline: area.rings.map(ring => ring.map(([north, east]) => [north + 1e-5, east]))}},
+    outline: {{action, source: area.name, outline: [area.rings[0].map(([north, east]) => [north + 1e-5, east])]}},
     undo: {{action, of: state.survey.decisions.findLast(one => !one.undone)?.id}},
   }}[action] ?? whole;
   const started = performance.now();
@@ -51,11 +53,11 @@ EDIT = f"""async ([action, number]) => {{
 }}"""
 FIT = f"""async ([share, count]) => {{
   const {{state, change}} = await import("./state.js"), row = Math.floor(share * state.drive.time_s.length);
-  const started = performance.now();
+  const title = document.getElementById("fit-title"), started = performance.now();
   change({{range: [row, row + count - 1], tab: "fit"}});
-  while (document.getElementById("fit-title").textContent.startsWith("Fitting")) await new Promise(wake => setTimeout(wake, 5));
+  while (title.textContent.startsWith("Fitting")) await new Promise(wake => setTimeout(wake, 5));
   await {PAINTED};
-  if (!document.querySelector("#fit .curve")) throw new Error(document.getElementById("fit-title").textContent);
+  if (!document.querySelector("#fit .curve")) throw new Error(title.textContent);
   return (performance.now() - started) / 1000;
 }}"""
 

@@ -356,7 +356,7 @@ def test_another_website_can_neither_read_nor_press(review, context, road):
         outcomes = page.evaluate(
             """([url, body]) => Promise.all([
                 fetch(`${url}api/survey`),
-                fetch(`${url}api/decide`, {method: "POST", body, headers: {"x-sof-page": "1", "content-type": "application/json"}}),
+                fetch(`${url}api/decide`, {method: "POST", body, headers: {"x-sof-page": "1"}}),
                 fetch(`${url}api/decide`, {method: "POST", body, mode: "no-cors"}),
                 fetch(`${url}api/write`, {method: "POST", mode: "no-cors"}),
             ].map(asked => asked.then(reply => reply.text(), () => "")))""",

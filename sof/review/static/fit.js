@@ -33,7 +33,7 @@ function say(words) {
 function draw() {
   if (!fit || state.tab !== "fit") return;
   const shown = fit.windows.find(({name}) => name === chosenWindow)
-    ?? fit.windows.find(({species}) => species.includes(state.gas)) ?? fit.windows[0];
+    ?? fit.windows.find(({parts}) => parts.some(({gas}) => gas === state.gas)) ?? fit.windows[0];
   byId("tab-fit").classList.remove("empty");
   byId("fit-title").textContent = byId("fit-title").title = fit.title;
   showChoices(byId("fit-windows"), fit.windows.map(({name}) => [name, name]), shown.name, name => {
