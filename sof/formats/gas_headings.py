@@ -31,7 +31,7 @@ _ERROR_WORD = re.compile(
 )
 _FILLER_WORD = re.compile(
     r"(?<![a-z])(?:columns?|col|vcd?|d?scd|vertical|slant|amount|density|conc(?:entration)?|mixing[ _]ratio|vmr"
-    r"|mole[ _]fraction|dry|wet|avg|mean|smp|in|of|total(?=[ _]col)|ground)(?![a-z])",
+    r"|mole[ _]fraction|dry|wet|avg|mean|smp|in|of|total(?=[ _]col)|ground|trop(?:ospheric)?)(?![a-z])",
     re.IGNORECASE,
 )
 _LESSER_WORDS = vocabulary("scd dscd slant dry")
@@ -126,7 +126,10 @@ def gas_amounts(
         ]
         values = _one_for_each_species(gases, table)
         _leave_out_unsure(
-            table, values, [one for one in amounts if doubts[one.column] and one.unit], has_unit
+            table,
+            values,
+            [one for one in amounts if doubts[one.column] and (one.unit or one.is_error)],
+            has_unit,
         )
     if not values:
         near = {one.column: doubts[one.column] for one in amounts if doubts[one.column] and not one.is_error}
@@ -160,14 +163,16 @@ def as_error_of(value: Amount, error: Amount) -> Amount:
 
 def _not_understood(amount: Amount, molar_mass_g_mol: MolarMass, labels: Collection[str]) -> list[str]:
     """A name is a gas, or a label of the user's own. A gas among other words may be anything."""
+    if key(amount.species) not in map(key, labels) and (signs := re.findall("[%*×^±]", amount.species)):
+        return signs
     if not amount.species or molar_mass_g_mol(amount.species) or key(amount.species) in map(key, labels):
         return []
-    parts = re.findall(r"[^\W_]+|[%*×^±]", amount.species)
+    parts = re.findall(r"[^\W_]+", amount.species)
     others = [part for part in parts if not molar_mass_g_mol(part)]
     if len(others) < len(parts):
         return others or parts[1:]
     if amount.unit:
-        return [part for part in parts if part.casefold() in _NOT_AN_AMOUNT or not part[0].isalnum()]
+        return [part for part in parts if part.casefold() in _NOT_AN_AMOUNT]
     return []
 
 

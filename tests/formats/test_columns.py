@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from sof.campaign.inputs.column_tables import read_column_table
+from sof.campaign.inputs.column_tables import read_column_table, species_in
 from sof.errors import SofError
 from sof.formats.columns import ColumnOptions
 from tests.formats.saving import WAYS, saved
@@ -91,3 +91,55 @@ def test_ppm_m_without_its_air_takes_the_usual_air_and_says_so(read):
 @pytest.mark.parametrize("code", ["9999", "-9999", "9.96921e36"])
 def test_codes_and_fill_values_are_missing(read, code):
     assert read("SO2_mg_m2", code)["SO2_mg_m2"].isna().all()
+
+
+@pytest.mark.parametrize(
+    ("names", "row", "options"),
+    [
+        ("SO2 (×10¹⁵ molec cm⁻²),SO2 error", "10,1", {}),
+        ("SO2,SO2_err", "10,1", {"unit": "molecules/cm2", "scale": {"SO2": 1e15}}),
+        ("SO2 (DU),SO2 sigma (DU)", "0.372204,0.0372204", {}),
+        (
+            "a,b,SO2_mg_m2",
+            "1e16,1e15,7",
+            {"gas_columns": {"SO2": "a"}, "error_columns": ["SO2=b"], "unit": "molec/cm2"},
+        ),
+    ],
+)
+def test_scaled_and_named_columns(read, names, row, options):
+    assert read(names, row, **options).iloc[0, 1:].tolist() == pytest.approx([10.638, 1.0638], rel=2e-4)
+
+
+@pytest.mark.parametrize(
+    "name", ["SO2 background (mg/m2)", "SO2 (mg/m2 x 1000)", "SO2 (mg/m2/s)", "SO2/NO2 (g/m2)"]
+)
+def test_a_gas_among_other_words_is_asked_about(read, name):
+    with pytest.raises(SofError, match="(?s)not understood.*Set gas_columns"):
+        read(name, "5")
+
+
+@pytest.mark.parametrize("name", ["SO2 error (%)", "SO2 2 sigma", "SO2 detection limit (mg/m2)"])
+def test_what_is_no_1_sigma_error_is_left_out_with_a_warning(read, name):
+    frame = read(f"SO2_mg_m2,{name}", "5,1")
+    assert list(frame.columns) == ["time", "SO2_mg_m2"] and name in frame.attrs["warnings"][0]
+
+
+def test_our_own_table_keeps_each_species_quality_and_errors(read):
+    names = "quality,so2_mg_m2,so2_err_misfit_mg_m2,so2_quality,NH3_mg_m2,NH3_quality,so2_ground_mg_m3"
+    frame = read(names, "misfit,1,-2,misfit,3,ok,4", "struck out,1,2,ok,3,ok,4", species=["SO2"])
+    assert frame[["SO2_quality", "NH3_quality"]].to_numpy().tolist() == [["misfit", "ok"], ["struck out"] * 2]
+    assert frame.loc[0, ["SO2_err_misfit_mg_m2", "SO2_ground_mg_m3"]].tolist() == [-2, 4]
+    assert species_in(frame) == ["SO2", "NH3"]
+
+
+def test_a_real_lap_in_decimal_hours(shared):
+    settings = {
+        "unit": "molecules/cm2",
+        "date": "2018-09-19",
+        "time_zone": "UTC",
+        "time_format": "decimal hours",
+    }
+    options = ColumnOptions(gas_columns={"NO2": "VCBira"}, **settings)
+    frame = read_column_table(shared / "traverses/brussels_2018/Aeromob20180919_262.dat", options)
+    assert len(frame) == 155 and frame["time"][0].round("s") == pd.Timestamp("2018-09-19T09:10:55Z")
+    assert frame["NO2_mg_m2"][0] == pytest.approx(5.62788e19 / 6.02214e23 * 46005.5, rel=1e-4)

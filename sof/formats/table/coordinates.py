@@ -46,7 +46,9 @@ _AXES = (
 )
 _QUALIFIERS = vocabulary(
     "gps gnss ins deg degree degrees grad decimal dec dd dms ddm wgs abs absolute position pos location geo geodetic "
-    "geographic vehicle car van platform current fix in of x y rad radians positive avg mean smp value 度 град"
+    "geographic vehicle car van platform current fix in of x y rad radians positive avg mean smp value 度 град "
+    "field raw corrected smoothed interpolated sensor device phone coord coordinate coordinates gga rmc nmea ddmm "
+    "dddmm mm mmm mmmm etrs"
 )
 _HEMISPHERE_WORDS = vocabulary("dir direction hemisphere hemi hem ref indicator ind sign cardinal")
 _PART = r"(\d{1,5}(?:[.,]\d+)?)"
@@ -112,7 +114,8 @@ def _column(table: Table, axis: _Axis) -> int | None:
 
 def _holds_hemispheres(table: Table, column: int, axis: _Axis) -> bool:
     marks = {cells[column].casefold() for cells in table.rows[:200] if not is_missing(cells[column])}
-    return bool(marks) and marks <= axis.sides
+    quadrants = {"ne", "nw", "se", "sw"} if "hemi" in key(table.names[column]) else set()
+    return bool(marks) and marks <= axis.sides | quadrants
 
 
 def _hemisphere_column(table: Table, coordinate: int, axis: _Axis) -> int | None:
@@ -134,6 +137,12 @@ def _hemisphere_column(table: Table, coordinate: int, axis: _Axis) -> int | None
     return None
 
 
+def _side(cell: str, axis: _Axis) -> str:
+    """Return the axis's own letter in "W", "west" or "NW"."""
+    letters = cell.upper() if len(cell) == 2 else cell[:1].upper()
+    return "".join(axis.letters.intersection(letters)).casefold()
+
+
 def _as_written(table: Table, column: int, axis: _Axis) -> tuple[FloatArray, dict[int, str]]:
     cells = table.text(column)
     degrees, problems = table.try_numbers(column, unit="°")
@@ -152,13 +161,17 @@ def _degrees(table: Table, column: int, axis: _Axis, main: bool) -> FloatArray:
     cells, own = table.text(column), _wording(table, column, axis).known
     degrees, problems = _as_written(table, column, axis)
     degrees *= table.factor(column, split_scale(table.heading(column))[0], main=main)
+    if own & {"ddmm", "dddmm"} and not any(cell[-1:].isalpha() for cell in cells[:200]):
+        whole, minutes = np.divmod(np.abs(degrees), 100)
+        degrees = np.sign(degrees) * (whole + minutes / 60)
+    _refuse_minutes_apart(table, axis, degrees)
     if own & {"rad", "radians"}:
         degrees = np.degrees(degrees)
     lettered = any(
         axis.letters & set(cell.upper()) for cell in cells[:200] if re.search(r"^[NSEW]|[NSEW]$", cell)
     )
     if (sides := _hemisphere_column(table, column, axis)) is not None:
-        marks = np.array([cell[:1].casefold() for cell in table.text(sides)])
+        marks = np.array([_side(cell, axis) for cell in table.text(sides)])
         unsure = (
             np.isfinite(degrees) & (marks != axis.negative[0]) & ((marks != axis.positive[0]) | (degrees < 0))
         )
@@ -182,6 +195,14 @@ def _degrees(table: Table, column: int, axis: _Axis, main: bool) -> FloatArray:
     degrees[outside] = np.nan
     table.report(problems, forgiving=True)
     return degrees
+
+
+def _refuse_minutes_apart(table: Table, axis: _Axis, degrees: FloatArray) -> None:
+    for name in table.names if not (degrees % 1 > 0).any() else ():
+        if (own := set(words(name))) & axis.spellings and own & {"min", "minutes", "m", "frac"}:
+            raise SofError(
+                f"{table.name} has the minutes apart, under {quoted(name)}. Export decimal degrees."
+            )
 
 
 def _counts_backwards(table: Table, own: frozenset[str], axis: _Axis, degrees: FloatArray) -> bool:

@@ -184,7 +184,8 @@ def _header_above(sample: list[list[str]], is_data: list[bool], end: int, wanted
         return None
     position = best[1]
     names = list(sample[position])
-    if names[0] in ("#", "%") and (len(names) > len(sample[end]) or names[0] == "%"):
+    counts_rows = sample[end][0] in ("0", "1")  # then "#" is a name, not the mark of a comment
+    if names[0] == "%" or (names[0] == "#" and len(names) > len(sample[end]) and not counts_rows):
         del names[0]
     names[0] = names[0].lstrip("#% ") or names[0]
     below = []

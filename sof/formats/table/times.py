@@ -20,11 +20,11 @@ from sof.formats.table.time_columns import (
     time_columns,
     time_wording,
 )
-from sof.formats.table.titles import title_stamp, title_zone
+from sof.formats.table.titles import has_a_catch, title_stamp, title_zone
 from sof.formats.time.clock_readings import ZoneNeeded, lacks_seconds, texts_to_utc_s
 from sof.formats.time.counts import counts_as_text
 from sof.formats.time.stamps import parse_stamps
-from sof.formats.time.zones import clock_text, standard_zone, zone_in
+from sof.formats.time.zones import GPS_TIME, clock_text, standard_zone, zone_in
 
 _YYMMDDHHMM = re.compile(r"\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(?:[01]\d|2[0-3])[0-5]\d")
 
@@ -155,8 +155,11 @@ def _day_text(cell: str) -> str:
 def _zone(table: Table, columns: Sequence[int]) -> str | None:
     """Return the zone in the headings, in a column of its own, in a title about the times, or in the layout."""
     headings = " ".join(table.heading(column) for column in columns)
-    if zone := zone_in(headings)[0]:
-        return zone
+    zone, before, after = zone_in(headings)
+    if zone:
+        return None if has_a_catch(before, after) else zone
+    if table.rows[0][columns[-1]].endswith(GPS_TIME):
+        return GPS_TIME
     if any(time_wording(table, column).known & {"local", "lt", *STANDARD_TIME_WORDS} for column in columns):
         return None
     own = table.find("time_zone", "tz")

@@ -13,12 +13,13 @@ _ABOUT_THE_ZONE = re.compile(
     r"zone|\btimes\b|time ?stamps?|time sync|\btime (?:is|in)\b|\btz\b|时区", re.IGNORECASE
 )
 _ZONE_WITH_A_CATCH = re.compile(
-    r"local|offset|ahead|behind|plus|minus|\bnot\b(?! adj)|^\s*\d|(?<![\d:])[+-] ?\d{1,2}\b"
+    r"offset|ahead|behind|plus|minus|\bnot\b(?! adj)|^[\s_]*\d|(?<![\d:])[+-] ?\d{1,2}\b"
     r"|(?<!no )(?<!without )(?<!for )(?:summer|daylight|\bdst\b)",
     re.IGNORECASE,
 )
 _STAMPS = r"(?:time ?stamps?|\bstamps?|\btimes?|zeitstempel)"
 _SPAN = r"(?:interval|period|step|averag|hour|minute|measurement|scan|sampl|record)"
+_NOT_A_RANGE = r"(?<!from the )(?<!since the )(?<!until the )(?<!from )(?<!since )(?<!until )"
 _MOMENTS: dict[Stamp, str] = {
     "start": "beginning|start(?:ing)?|begin|anfang|beginn|following|leading",
     "middle": r"middle|mid-? ?point|mid|cent(?:re|er)e?d?|mitte",
@@ -36,13 +37,21 @@ def title_saying(table: Table, pattern: re.Pattern[str]) -> str | None:
     return next((title for title in table.titles if pattern.search(title)), None)
 
 
+def has_a_catch(before: str, after: str) -> bool:
+    """Return whether the words around a zone may change it, as in "UTC offset -5" or "UTC+2 in summer"."""
+    return any(
+        _ZONE_WITH_A_CATCH.search(text.replace("_", " ")) for text in (re.sub(r"^\W*\d+", "", before), after)
+    )
+
+
 def title_zone(table: Table) -> str | None:
     """Return the one zone that the titles give for the table's times. Any catch leaves it to be asked for."""
     zones = set()
     for title in table.titles:
         if about := _ABOUT_THE_ZONE.search(title):
             zone, before, after = zone_in(title[about.end() :][:80])
-            if zone and any(map(_ZONE_WITH_A_CATCH.search, (before, re.split(r"\t|;|\. ", after)[0]))):
+            after = re.split(r"\t|;|\. ", after)[0]
+            if zone and (has_a_catch(before, after) or "local" in f"{before} {after}".casefold()):
                 return None
             zones |= {zone} if zone else set()
     return zones.pop() if len(zones) == 1 else None
@@ -68,7 +77,7 @@ def title_stamp(table: Table) -> Stamp | None:
 
 def _says(statement: str, moment: str) -> bool:
     spellings = (
-        rf"(?:{_STAMPS}|\bvalues|\bdata|\baverages?|\bmeans?)\b.{{1,40}}\b(?:{moment})\b.{{0,24}}{_SPAN}",
+        rf"(?:{_STAMPS}|\bvalues|\bdata|\baverages?|\bmeans?)\b.{{1,40}}{_NOT_A_RANGE}\b(?:{moment})\b.{{0,24}}{_SPAN}",
         rf"stamps?\b.{{0,24}}\b(?:{moment})\W*$",
         rf"\b(?:hour|period|interval)[- ](?:{moment})\b(?![\s:,=]*\w*\s?\d)(?! ?(?:date|time)?\s*[:=])",
     )

@@ -15,6 +15,7 @@ from sof.formats.table.header import MAX_COLUMNS, NumberedRow
 
 MAX_SHEET_ROWS = 2**20  # Excel's own
 MAX_SHEET_CELLS = 20_000_000
+_ROW_NUMBER = re.compile(rb'row r="(\d{1,12})"')
 
 
 def is_workbook(raw: bytes) -> bool:
@@ -49,27 +50,22 @@ def read_sheets(raw: bytes, name: str, sheet: str | None) -> dict[str, list[Numb
 
 
 def _count_rows_and_cells(archive: zipfile.ZipFile, member: str) -> tuple[int, int]:
-    """Count tags in the bytes, which is a hundred times faster than parsing them. A shared string is a cell.
-
-    A tag that is split between two chunks is missed; `_rows` keeps the exact count.
-    """
+    """Count tags in the bytes, which is far faster than parsing them. A shared string counts as a cell."""
     rows = cells = last_row = 0
-    prefix: bytes | None = None
     with archive.open(member) as stream:
-        while chunk := stream.read(2**22):
-            if prefix is None:
-                root = re.search(rb"<(\w+:)?(?:worksheet|sst)\b", chunk[:4096])
-                if not root:
-                    break
-                prefix = b"<" + (root[1] or b"")
-            rows += chunk.count(prefix + b"row") - chunk.count(prefix + b"rowB")
-            cells += sum(chunk.count(prefix + tag) for tag in (b"c ", b"c>", b"c/", b"si>"))
-            if numbered := re.match(
-                rb'row r="(\d{1,12})"', chunk[chunk.rfind(prefix + b"row ") + len(prefix) :][:24]
-            ):
+        rest = stream.read(4096)
+        if not (root := re.search(rb"<(\w+:)?(?:worksheet|sst)\b", rest)):
+            return 0, 0
+        opening = b"<" + (root[1] or b"")
+        while rest and max(rows, last_row) <= MAX_SHEET_ROWS and cells <= MAX_SHEET_CELLS:
+            more = stream.read(2**22)
+            chunk = rest + more
+            cut = chunk.rfind(b">") + 1 if more and b">" in more[-4096:] else len(chunk)  # between two tags
+            chunk, rest = chunk[:cut], chunk[cut:] or stream.read(1)
+            rows += chunk.count(opening + b"row") - chunk.count(opening + b"rowBreaks")
+            cells += sum(chunk.count(opening + tag) for tag in (b"c ", b"c>", b"c/", b"si>"))
+            if numbered := _ROW_NUMBER.match(chunk, chunk.rfind(opening + b"row ") + len(opening)):
                 last_row = int(numbered[1])
-            if max(rows, last_row) > MAX_SHEET_ROWS or cells > MAX_SHEET_CELLS:
-                break
     return max(rows, last_row), cells
 
 

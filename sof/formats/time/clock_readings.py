@@ -42,6 +42,12 @@ def texts_to_utc_s(
 ) -> FloatArray:
     """Return POSIX seconds, NaN for a text that is no time. `zone` is what the file's header states."""
     stamps = parse_stamps(texts, options.time_format, dots_day_first=options.day_first is not False)
+    offsets_s = stamps.offset_s[np.isfinite(stamps.offset_s)]
+    if len(np.unique(offsets_s)) > 2 and (np.diff(offsets_s) != 0).mean() > 0.5:
+        raise SofError(
+            f"{place(0)}: {quoted(texts[0])} seems to be a span of time, as its end differs from row to row. "
+            "Put the start and the end in columns of their own."
+        )
     local_s = _resolve_day_order(stamps, texts, place, options, notes)
     if not stamps.dated:
         local_s = _on_date(local_s, texts, place, options)

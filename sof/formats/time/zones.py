@@ -33,7 +33,7 @@ _SUMMER_PAIRS = {
 _ZONE_LIKE = re.compile(
     r"(?<![A-Za-z])(?:(?P<pair>(?!UTC/GMT|GMT/UTC)[A-Z]{2,3}[TZ] ?(?:/|or) ?[A-Z]{2,3}[TZ])"
     r"|(?P<region>(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific|US)(?:/[A-Za-z_-]+)+)"
-    r"|(?i:(?:utc|gmt)(?:\s*[+\-−]\s*\d{1,2}(?::?[0-5]\d|[.,]\d{1,2})?(?!\d))?(?!.?offset))"
+    r"|(?i:(?:utc|gmt)(?:\s*[+\-−]\s*\d{1,2}(?::?[0-5]\d|[.,]\d{1,2})?(?!\d)(?: ?h(?:rs?|ours?)?)?)?(?!.?offset))"
     r"|[A-Z]{3,4}(?! ?[+-] ?\d))(?![A-Za-z])|北京时"
 )
 

@@ -16,7 +16,7 @@ _SPEED = _SPEED_CODES | vocabulary(
 )
 _DIRECTION_CODES = vocabulary("wd wdir drct dd twd 风向 風向")
 _DIRECTION = _DIRECTION_CODES | vocabulary(
-    "direction dir dirn direc direccion dirección direção direcao direzione richtung richting retning riktning "
+    "direction dir dirn direc direccion dirección direção direcao direzione richtung richtg richting retning riktning "
     "направление from"
 )
 _BEARING = vocabulary(
@@ -40,17 +40,21 @@ _VOCABULARY = _WIND.union(
         "horiz hrz vector vec scalar resultant component comp sonic ultrasonic cup vane anemometer anem mast tower "
         "met meteo weather wx station sensor lidar sodar model era measured observed obs corrected corr calibrated "
         "surface sfc agl height level above data value ch channel blowing blows coming primary secondary top upper "
-        "lower hub outdoor outside ambient north"
+        "lower hub outdoor outside ambient north prevailing meteorological magnitude roof site local actual "
+        "current gill windsonic vaisala wxt rm young rmy davis metek thies airmar lufft kestrel hobo"
     ),
 )  # fmt: skip
 # Named by the user, such a column is read, but it is seldom what a flux needs.
 NOT_THE_MEAN_WIND = vocabulary(
-    "gust gusts max maximum min minimum peak std stdev sd sigma vertical apparent relative rel uncorr uncorrected"
+    "gust gusts gst max maximum min minimum hi high peak std stdev stddev sd dev deviation dispersion sigma var "
+    "variance vertical vert z w turbulence apparent relative rel uncorr uncorrected error flag qc code"
 )
 _SAYS_NOTHING_NEW = re.compile(
-    r"(?<![\d.])(?:0 ?°? ?(?:to|-|–|\.\.+) ?3(?:59|60)|-180 ?(?:to|-|\.\.+) ?\+?180)|above (?:the )?ground(?: level)?"
-    r"|(?:clockwise |cw )?(?:from|relative to|rel to|wrt|re) (?=(?:true |magnetic )?north)|(?<![a-z-])clockwise"
-    r"|0 ?°? ?= ?n(?:orth)?\b|\d+[ -]?(?:min(?:ute)?s?|sec(?:ond)?s?|h(?:ou)?r|分钟)(?![a-z])|\b[23] ?d\b"
+    r"(?<![\d.])(?:[01] ?°? ?(?:to|-|–|\.\.+) ?3(?:59|60)|-180 ?(?:to"
+    r"|-|\.\.+) ?\+?180)|above (?:the )?ground(?: level)?"
+    r"|(?:clockwise |cw )?(?:from|(?:relative |referenced |rel )?to|wrt|re) (?=(?:true |magnetic )?n(?:orth)?\b)"
+    r"(?:n\b)?|(?<=°) ?n\b|(?<=deg) n\b|(?<![a-z-])clockwise"
+    r"|0 ?°? ?= ?n(?:orth)?\b|\d+[ -]?(?:min(?:ute)?s?|sec(?:ond)?s?|h(?:ou)?rs?|分钟|(?<= )[hs])(?![a-z])|\b[23] ?d\b"
     r"|<no units specified>"
 )
 # Campbell's wind vector instruction: S and D1 are the means, U and DU the resultant.
@@ -59,6 +63,11 @@ _HEIGHT = re.compile(
     r"(?<![\d.,])(\d+(?:[.,]\d+)?) ?(m|meters?|metres?|ft|feet|米|м)(?: ?(?:[nsew]{1,2}|[ab])\b)?(?![a-z/])"
 )
 _MODEL_COMPONENT = re.compile(r"\b(?:([uv]) ?(10|100)m?|(10|100)([uv]))\b")
+# A number that may be a range or a factor, as in "(0-36)" or "(100 m/s)", and the prime of a fluctuation.
+_ODD_NUMBER = re.compile(
+    r"\d+ ?(?:-|–|to) ?\d+(?=[^\d(]*[)\]])|(?<=[(\[]) ?\d+(?![\d,]| ?[)\]])|(?<=\b[uv])'"
+)
+_TIMES_TEN = re.compile(r"(?<![a-z])[x*×] ?10(?![\d^])", re.IGNORECASE)
 _MINUTES_OR_METRES = re.compile(r"(?:avg|average|mean) ?(?:1|2|3|5|10|15|30|60) ?m\b")
 
 
@@ -94,8 +103,17 @@ class Heading:
         return bool(self.words & spellings) and "from" not in self.words
 
     @property
+    def may_hide_a_factor(self) -> bool:
+        return any(word == "x" or not word[0].isalpha() for word in self.unknown if word not in "%°'")
+
+    @property
     def names_wind(self) -> bool:
         return bool(self.words & (_WIND | _SPEED_CODES | _DIRECTION_CODES))
+
+    @property
+    def spells_out_wind(self) -> bool:
+        """Stricter than `names_wind`: "wind chill" and "yyyy-mm-dd" don't."""
+        return bool(self.words & _WIND and self.words & (_SPEED | _DIRECTION) or self.words & {"ws", "wd"})
 
     @property
     def merit(self) -> tuple[bool, ...]:
@@ -111,11 +129,18 @@ class Heading:
 
 def read_heading(table: Table, column: int) -> Heading:
     processing = "" if column in table.meanings else table.below_name(column, 1)
-    text = plain(table.heading(column)).replace("°M", "° magnetic").replace("°T", "° true")
-    scale, text = split_scale(re.sub(r"(?i)(?<![a-z])[x*×] ?10(?![\d^])", " 0.1 ", text))
+    text = (
+        plain(table.heading(column))
+        .replace("°M", "° magnetic")
+        .replace("°T", "° true")
+        .replace("degT", "deg true")
+    )
+    # A speed "x10" can only be in tenths. A direction could be in tens too, and is asked about.
+    scale, text = split_scale(_TIMES_TEN.sub(" 0.1 ", text) if split_speed_unit(text)[0] else text)
     text = _SAYS_NOTHING_NEW.sub(
         " ", spaced(re.sub(r"(?i)(?<=spd)(?=m[ps]|k)|(?<=speed)(?=m[ps]|k)", " ", text))
     )
+    odd = _ODD_NUMBER.findall(_HEIGHT.sub(" ", text))
     unit, rest = split_speed_unit(re.sub(r"\bsknt\b", "sknt speed", text))
     while unit and (again := split_speed_unit(rest))[0] == unit:  # in the name, and in the row of units
         rest = again[1]
@@ -136,7 +161,8 @@ def read_heading(table: Table, column: int) -> Heading:
     ]
     known = own.known | (_MEAN & set(words(processing)))
     looks_like, misfits = _role(known, unit, "°" in rest or bool(known & _DEGREES), in_percent)
-    unknown = (*own.unknown, *statistic, *misfits)
+    of_water = ["current"] * ("current" in known and not known & _WIND)
+    unknown = (*own.unknown, *odd, *statistic, *misfits, *of_water)
     return Heading(column, looks_like, known, unknown, unit, scale, height_m or None, may_be_minutes)
 
 

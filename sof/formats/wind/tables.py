@@ -7,8 +7,9 @@ import numpy as np
 
 from sof.arrays import BoolArray, FloatArray
 from sof.errors import SofError
-from sof.formats.reading import Stamp, listed, quoted
+from sof.formats.reading import Stamp, listed, quoted, toml_string
 from sof.formats.table.cells import key, words
+from sof.formats.table.coordinates import position_columns
 from sof.formats.table.headings import question
 from sof.formats.table.table import Table
 from sof.formats.table.time_columns import time_columns
@@ -115,6 +116,9 @@ def _levels(table: Table, options: WindOptions) -> dict[float | None, Level]:
     by_role |= {role: [_named(table, name, role, options)] for role, name in chosen.items() if name}
     if by_role["speed"] and by_role["direction"]:
         roles = ("speed", "direction")
+        for role in (role for role in roles if not chosen[role]):
+            _ask_if_a_likelier_one(table, by_role[role], headings, role)
+        _warn_of_a_track(table, by_role["speed"][0], options)
     elif by_role["eastward"] and by_role["northward"] and not any(chosen.values()):
         roles = ("eastward", "northward")
         _warn_of_sensor_axes(table, by_role["eastward"][0])
@@ -135,11 +139,51 @@ def _levels(table: Table, options: WindOptions) -> dict[float | None, Level]:
     return levels
 
 
+def _ask_if_a_likelier_one(
+    table: Table, understood: list[Heading], headings: list[Heading], role: str
+) -> None:
+    """A plain "speed" may be the vehicle's, and a wind with no height that of a lidar's own small mast."""
+    names_wind, has_height = (
+        any(getattr(one, name) for one in understood) for name in ("names_wind", "height_m")
+    )
+    likelier = [
+        heading
+        for heading in headings
+        if heading.looks_like == role
+        and heading.unknown
+        and heading.spells_out_wind
+        and NOT_THE_MEAN_WIND.isdisjoint(heading.unknown)
+        and (
+            not (names_wind or has_height)
+            or (heading.height_m and not has_height and not heading.height_may_be_minutes)
+        )
+    ]
+    if likelier:
+        candidates = {heading.column: heading.unknown for heading in (*likelier, *understood)}
+        raise question(table, f"has several columns for the wind's {role}", f"{role}_column", candidates)
+
+
+def _warn_of_a_track(table: Table, speed: Heading, options: WindOptions) -> None:
+    if speed.names_wind or speed.height_m or options.speed_column:
+        return
+    if (positions := position_columns(table)) and len(set(table.text(positions[0]))) > len(table) / 2 > 1:
+        name = quoted(table.names[speed.column])
+        table.notes.warn(
+            f"{table.name}: {name} was taken as the wind's, but the positions move, so it may be a vehicle's. "
+            f"If it is the wind's: {options.cure('speed_column', name)}"
+        )
+
+
 def _named(table: Table, name: str, role: str, options: WindOptions) -> Heading:
     heading = read_heading(table, table.named(name))
     if odd := NOT_THE_MEAN_WIND.intersection(heading.unknown):
         table.notes.warn(
             f"{table.name}: {quoted(name)} was taken as the mean wind's {role}, as set, although it says {listed(odd)}."
+        )
+    if heading.may_hide_a_factor and not options.scale:
+        raise SofError(
+            f"{table.name}: {listed(heading.unknown)} in {quoted(name)} may be a factor. Give what its numbers must be "
+            f"multiplied by, which may be 1. {options.cure('scale', f'{{ {toml_string(name)} = 0.1 }}')}"
         )
     if heading.height_may_be_minutes and not options.height_unit:
         return replace(heading, height_m=None)

@@ -205,3 +205,55 @@ def test_void_rows_of_a_table_are_left_out():
 def test_doubtful_tables_are_refused(text, message):
     with pytest.raises(SofError, match=message):
         gps_from_bytes(text.encode(), "t")
+
+
+def table_track(names, *rows, **options):
+    text = f"time;{names}\n" + "".join(f"2026-04-23T12:00:0{n}Z;{row}\n" for n, row in enumerate(rows))
+    return gps_from_bytes(text.encode(), "t", GpsOptions(**options))
+
+
+@pytest.mark.parametrize(
+    ("names", "cells", "options"),
+    [
+        ("lat;lon;GPSLatitudeRef;GPSLongitudeRef", "48.125;11.5;S;W", {}),
+        ("lat;lon;hemisphere", "48.125;11.5;SW", {}),
+        ("lon;lat;wind_dir", "-11.5;-48.125;N", {}),
+        ("Lat (ddmm.mmmm);NS;Lon (dddmm.mmmm);EW", "4807.5;S;01130.0;W", {}),
+        ("lat;lon;target_lat;long_accel", "-48.125;-11.5;1;2", {}),
+        ("y;x", "-481250000;-115000000", {"latitude_column": "y", "longitude_column": "x", "scale": 1e-7}),
+    ],
+)
+def test_hemispheres_and_named_columns(names, cells, options):
+    np.testing.assert_allclose(
+        table_track(names, cells, **options)[["latitude", "longitude"]], [[-48.125, -11.5]]
+    )
+
+
+@pytest.mark.parametrize(
+    ("names", "cells", "message"),
+    [
+        ("lat;long (W/m2)", "48.1;300", 'Set longitude_column = "long'),
+        ("lat;lon", "11.5E;48.1N", "is not a latitude"),
+        ("lat;lon;gps_lat", "48.1;11.5;47", "several columns of latitude"),
+        ("lat_deg;lat_min;lon_deg;lon_min", "48;7.5;11;30", "minutes apart"),
+    ],
+)
+def test_positions_that_are_asked_about(names, cells, message):
+    with pytest.raises(SofError, match=message):
+        table_track(names, cells)
+
+
+def test_an_altitude_is_read_or_warned_of():
+    track = table_track("lat;lon;altitude (m)", "48,1;11,5;1 378,6", "48,1;11,5;high")
+    assert track["altitude_m"][0] == 1378.6 and '"high"' in track.attrs["warnings"][0]
+
+
+def test_a_step_that_no_vehicle_makes_is_a_warning():
+    (warning,) = table_track("lat;lon", "0.001;11", "0.011;11").attrs["warnings"]
+    assert "by 1,106 m in 1 s" in warning
+
+
+def test_a_gpx_over_the_limit_is_refused_before_it_is_parsed(monkeypatch):
+    monkeypatch.setattr("sof.formats.gps.gpx.MAX_TABLE_ROWS", 50)
+    with pytest.raises(SofError, match="more than 50 elements"):
+        gps_from_bytes(gpx("</not-well-formed>" + POINT * 50), "t.gpx")

@@ -253,3 +253,17 @@ def test_written_tables_are_safe_and_read_back(tmp_path):
         ',"a ""b"", c",,False',
     ]
     assert read_table(tmp_path / "out.csv").text(1)[1] == 'a "b", c'
+
+
+def test_a_workbook_over_the_limit_is_refused_before_it_is_parsed():
+    rows = b"</not-well-formed>" + b"<row/>" * 2**20 + b"</sheetData>"
+    book = rewritten(
+        workbook({"a": [["a", "b"]]}), "sheet1.xml", lambda xml: xml.replace(b"</sheetData>", rows)
+    )
+    with pytest.raises(SofError, match="more than 1,048,576 rows"):
+        parse_table(book, "t.xlsx")
+
+
+def test_a_number_is_asked_about_where_the_table_holds_both_marks():
+    with pytest.raises(SofError, match="decimal mark or a thousands separator"):
+        table("a;b;c\n1.280;2,5;0.5\n").numbers(0)
