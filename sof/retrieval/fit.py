@@ -229,6 +229,14 @@ class WindowFitter:
         """Return the signal that 1 mg/m2 of each gas adds."""
         return self.optics.per_column[self.optics.window.rows(gases)] * self.weight
 
+    def unit_errors(self, sums: FloatArray) -> FloatArray:
+        """Return the error of each weighted sum of the columns, at a noise of 1."""
+        return np.sqrt(np.diag(sums @ self.design.gas_covariance @ sums.T))
+
+    def estimators(self, sums: FloatArray) -> FloatArray:
+        """Return rows whose dot product with a change of signal is that of each sum."""
+        return sums @ self.design.estimator[: len(self.gases)]
+
     def false_sigmas(self, gas: str, sums: FloatArray) -> float:
         """Return the most that 1 mg/m2 of a gas that is not fitted adds to a sum, in its errors at unit noise."""
         added = sums @ self.design.estimator[: len(self.gases)] @ self.absorption([gas])[0]
@@ -244,9 +252,6 @@ class WindowFitter:
         width = np.array(
             [scale**order * derivative(reference, order) for order in ((2, 4) if roomy else (2,))]
         )
-        # A longer path deepens the lines that the model lacks too, but not the instrument's broad response.
-        unmodelled = np.log(self._divisor / self.optics.seen_sky)
-        weighted, total = gaussian_filter1d([unmodelled * self.weight**2, self.weight**2], _BROAD_POINTS)
         return {
             "shift": (scale * derivative(reference, 1) / self._divisor)[None]
             if self.plan.fit_shift
@@ -255,11 +260,26 @@ class WindowFitter:
             "flicker": self.flicker.terms(reference) / self._divisor if seen.flicker else none,
             "offset": 1 / self._divisor[None] if seen.offset else none,
             "fringes": fringe_terms(band, seen.fringes_cm1),
-            "air mass": (unmodelled - weighted / (total + 1e-9))[None],
+            "air mass": self._air_mass_term()[None],
             "trend": none if self.plan.trend is None else self.plan.trend[None] / self._divisor,
             "sky": self.optics.sky_changes if roomy else self.optics.sky_changes[: len(band.sky)],
             "continuum": band.polynomials(window.polynomial_degree),
         }
+
+    def _air_mass_term(self) -> FloatArray:
+        """A longer path deepens the lines that the model lacks too, but not the instrument's broad response.
+
+        Nor does it deepen those of a plume gas that the reference holds, however poorly that is modelled.
+        """
+        window, held = self.optics.window, self.optics.held_mg_m2
+        likenesses = [*held, *(name for name, (gas, _) in window.variants.items() if gas in held)]
+        unmodelled = np.log(self._divisor / self.optics.seen_sky)
+        rows = np.vstack([unmodelled, self.optics.per_column[window.rows(likenesses)]])
+        smooth = gaussian_filter1d(np.vstack([np.ones(len(unmodelled)), rows]) * self.weight**2, _BROAD_POINTS)
+        lines, *gases = rows - smooth[1:] / (smooth[0] + 1e-9)
+        if gases:
+            lines = lines - np.linalg.lstsq((gases * self.weight).T, lines * self.weight, rcond=None)[0] @ gases
+        return lines
 
     def _log_ratio(self, spectra: FloatArray) -> FloatArray:
         ratio: FloatArray = np.divide(spectra, self._divisor.astype(np.float32))

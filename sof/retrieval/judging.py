@@ -17,8 +17,9 @@ UNKNOWN_ABSORBER, MISFIT = "unknown_absorber", "misfit"
 _MODEL_ERROR = 0.03  # of a plume's absorption: what references and line shape may leave unexplained
 # Gases resemble each other more than chance patterns do, so an unknown one does more harm than its residual
 # suggests. The factors are the rms found when real gases were left out of the fit.
-_LIKENESS, _LIKENESS_TO_MIXTURE, _LIKENESS_TO_OTHERS = 1.5, 4.0, 2.5
+_LIKENESS, _LIKENESS_TO_MIXTURE, _LIKENESS_TO_OTHERS = 2.0, 4.0, 2.5
 _UNKNOWN_SIGMAS = 8.0
+_NOISIEST = 1.3  # times the noise of clean air: a residual beyond it is misfit
 _MOSTLY = 0.7
 _SHAKEN = 2.5
 _IN_CLEAN_AIR = 0.4  # of a pattern, the share that clean air may have
@@ -68,70 +69,57 @@ class WindowJudge:
         self._in_clean_air = self._means.weights @ members / self._totals > _MOSTLY
 
     def judge(self) -> WindowColumns:
-        fit, means = self._fit, self._means
-        seen = self._harm.variance(fit.residual)
-        noise_variance, misfit_variance = self._own_variances(seen)
+        means = self._means
+        seen = self._harm.variance(self._fit.residual)
+        as_noise, of_noise, of_misfit = self._own_variances(seen)
         # A lone spectrum's misfit can't be shown to be shared with others, nor can a thick one's be averaged.
         alone = ~self._thin | (self._thin.sum() < _FEWEST_FOR_MEANS)
-        mean_seen = self._harm.variance(means.residuals)
-        clean = self._reference.clean
-        of_reference = self._harm.of_unit_noise * self._scales * clean.noise**2 / clean.members
-        shared = self._harm.beyond(
-            mean_seen, means.by_chance(np.where(self._thin[:, None], seen, 0), of_reference)
-        )
-        systematic = np.where(
-            alone[:, None], np.sqrt(misfit_variance), means.for_each_spectrum(np.sqrt(shared))
-        )
-
         unknown_means, unknown_alone = self._unknown_in_means(), self._unknown_alone() & alone & self._usable
-        unknown = np.where(
-            alone, unknown_alone, np.interp(np.arange(len(alone)), means.centres, unknown_means[:-1]) > 0
-        )
-        likeness = np.where(unknown[:, None], self._likeness, 1.0)
-        systematic *= self._likeness
-        subtracted_variance, subtracted = self._fitted.subtraction_errors(self._window, self._sums)
-        columns = fit.columns @ self._sums.T
-        errors = np.sqrt(noise_variance + misfit_variance * likeness**2 + subtracted_variance)
+        nearby = np.interp(np.arange(len(alone)), means.centres, unknown_means[:-1]) > 0
+        unknown = np.where(alone, unknown_alone, nearby)[:, None]
 
-        mean_variance = np.maximum(
-            mean_seen, means.by_chance(noise_variance * self._thin[:, None], of_reference)
-        )
-        mean_errors = np.sqrt(mean_variance) * np.where(unknown_means[:, None], self._likeness, 1)
-        mean_columns = means.columns @ self._sums.T
-        levels = mean_columns / self._totals[:, None]
-        wander = np.maximum(levels[self._in_clean_air].max(axis=0, initial=0), -levels.min(axis=0))
-        mean_sigmas = mean_columns / np.maximum(mean_errors, np.outer(self._totals, wander / 2))
-        own = np.s_[:, : self._count]
-        # What is subtracted may be of either sign, so that it can't make up for a misfit.
+        mean_seen = self._harm.variance(means.residuals)
+        shared = self._harm.beyond(mean_seen, means.by_chance(seen * self._thin[:, None], self._of_reference))
+        systematic = np.where(alone[:, None], np.sqrt(of_misfit), means.for_each_spectrum(np.sqrt(shared)))
+        systematic *= self._likeness
+        of_subtraction, subtracted = self._fitted.subtraction_errors(self._window, self._sums)
+        # What is subtracted may be of either sign, and must not make up for a misfit.
         subtracted *= np.where(subtracted[self._usable].sum(axis=0) < 0, -1, 1)
+        of_misfit *= np.where(unknown, self._likeness, _LIKENESS) ** 2
+        columns = self._fit.columns @ self._sums.T
+        errors = np.sqrt(np.maximum(as_noise, of_noise + of_misfit) + of_subtraction)
+
+        mean_variance = np.maximum(mean_seen, means.by_chance(as_noise * self._thin[:, None], self._of_reference))
+        mean_errors = np.sqrt(mean_variance) * np.where(unknown_means[:, None], self._likeness, 1)
+        own = np.s_[:, : self._count]
         return WindowColumns(
             columns[own],
             errors[own],
-            {
-                UNKNOWN_ABSORBER: (systematic * unknown[:, None])[own],
-                MISFIT: (systematic * ~unknown[:, None] + subtracted)[own],
-            },
+            {UNKNOWN_ABSORBER: (systematic * unknown)[own], MISFIT: (systematic * ~unknown + subtracted)[own]},
             self._faults(columns[own], errors[own]),
-            self._found_gases(columns, np.hypot(errors, systematic), mean_sigmas),
+            self._found_gases(columns, np.hypot(errors, systematic), mean_errors),
             self._unknown_absorbers(unknown_means, unknown_alone),
         )
 
-    def _own_variances(self, seen: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return each sum's variance from a residual of this size, and what its structure adds."""
+    @property
+    def _of_reference(self) -> FloatArray:
+        """The variance that the reference's own noise gives each sum."""
+        clean = self._reference.clean
+        return self._harm.of_unit_noise * self._scales * clean.noise**2 / clean.members
+
+    def _own_variances(self, seen: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Return each sum's variance if the whole residual were noise, and those of its noise and its misfit."""
         fit, design = self._fit, self._fitter.design
-        pooled = (design.freedom * fit.noise**2 + _POOLED_FREEDOM * self._expected**2) / (
-            design.freedom + _POOLED_FREEDOM
-        )
-        square = pooled[:, None] * self._scales
-        noise_variance = square * np.diag(self._sums @ design.gas_covariance @ self._sums.T)
-        misfit_variance = self._harm.beyond(seen, square * self._harm.of_unit_noise)
+        share = design.freedom / (design.freedom + _POOLED_FREEDOM)
+        whole = (share * fit.noise**2 + (1 - share) * self._expected**2)[:, None] * self._scales
+        noise = np.minimum(whole, (_NOISIEST * self._expected[:, None]) ** 2 * self._scales)
+        unit = np.tile(self._fitter.unit_errors(self._sums) ** 2, (len(noise), 1))
+        misfit = self._harm.beyond(seen, noise * self._harm.of_unit_noise)
         for row, exact in fit.exact.items():
             harm = Harm(exact, self._sums @ exact.estimator[: len(self._fitter.gases)])
-            noise_variance[row] = square[row] * np.diag(self._sums @ exact.gas_covariance @ self._sums.T)
-            misfit_variance[row] = harm.beyond(
-                harm.variance(fit.residual[row : row + 1]), square[row] * harm.of_unit_noise
-            )
-        return noise_variance, misfit_variance
+            unit[row] = np.diag(self._sums @ exact.gas_covariance @ self._sums.T)
+            misfit[row] = harm.beyond(harm.variance(fit.residual[row : row + 1]), noise[row] * harm.of_unit_noise)
+        return whole * unit, noise * unit, misfit
 
     def _stands_out(self, energy: FloatArray, noise_variance: FloatArray, absorbed: FloatArray) -> BoolArray:
         """Say where a residual is more than noise, and more than imperfect references of the gases leave."""
@@ -204,9 +192,7 @@ class WindowJudge:
             quality.UNRESOLVED: np.broadcast_to(blurred, columns.shape),
         }
 
-    def _found_gases(
-        self, columns: FloatArray, errors: FloatArray, mean_sigmas: FloatArray
-    ) -> list[FoundGas]:
+    def _found_gases(self, columns: FloatArray, errors: FloatArray, mean_errors: FloatArray) -> list[FoundGas]:
         """Return every gas that was fitted beside the species, however faint."""
         if not self._usable.any():
             return []
@@ -214,11 +200,15 @@ class WindowJudge:
         elsewhere = {gas for species in self._fitted.model.species for gas in species.parts} | set(
             self._fitter.optics.window.variants
         )
+        # A plume stands out not only from its errors, but from how much the column wanders without one.
+        levels = self._means.columns @ self._sums.T / self._totals[:, None]
+        wander = np.maximum(levels[self._in_clean_air].max(axis=0, initial=0), -levels.min(axis=0))
+        mean_sigmas = levels / np.maximum(mean_errors / self._totals[:, None], wander / 2)
         found = []
         for place, gas in enumerate(self._others, start=self._count):
             series = np.where(self._usable & self._fit.converged, columns[:, place], 0)
             row = int(uniform_filter1d(series, 3).argmax())
-            sigmas = max(float(mean_sigmas[:, place].max()), series[row] / errors[row, place])
+            sigmas = max(float(mean_sigmas[:, place].max()), series[row] / max(errors[row, place], wander[place]))
             if gas not in elsewhere and gas not in band.sky:
                 error = float(max(errors[row, place], np.median(errors[self._usable, place])))
                 found.append(FoundGas(gas, band.name, float(series[row]), error, sigmas, row))

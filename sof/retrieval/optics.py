@@ -61,6 +61,12 @@ class Optics:
         self.per_air_mass = -regional / air_mass
         self.per_column = -self._through_sky(window.depth_per_mg_m2) / self.seen_sky
 
+    @property
+    def held_depth(self) -> float:
+        """The greatest optical depth of the plume gas that the reference holds."""
+        held = np.array(list(self.held_mg_m2.values())) @ self.per_column[self.window.rows(self.held_mg_m2)]
+        return float(np.abs(held).max())
+
     def second_order(self, rows: Sequence[int]) -> tuple[list[tuple[int, int]], FloatArray]:
         """Return the pairs of places in `rows` whose product of columns matters, and a row for each."""
         squares = self._covariances([(row, row) for row in rows])

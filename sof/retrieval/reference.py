@@ -8,6 +8,7 @@ import numpy as np
 from sof.arrays import BoolArray, FloatArray
 from sof.retrieval.clean_air import MIN_MEMBERS, background_slopes, clean_spectra
 from sof.retrieval.fit import Design, FitPlan, UnfittableError, WindowFitter
+from sof.retrieval.instrument.disturbances import Disturbances
 from sof.retrieval.instrument.line_shape import measure_line_shape
 from sof.retrieval.instrument.offset import measure_offsets
 from sof.retrieval.instrument.survey import find_disturbances
@@ -23,6 +24,8 @@ _MAX_ROUNDS = 5
 _SURVEYED_SPECTRA = 64
 _OWN_FAULT = 2.5  # residual over the usual one
 _SETTLED_SIGMAS = 0.7  # errors of one spectrum, by which newly chosen clean air may differ from the reference
+_COSTLY = 2.0
+_ABSURD_OFFSET = 0.08
 _CROOKED = 0.15
 _CLEAR_TREND = 3.0  # in power, over that which noise gives
 _MOST_BLUR_CM1 = (
@@ -30,6 +33,7 @@ _MOST_BLUR_CM1 = (
 )
 _HELD_SIGMAS = 8.0
 _HELD_DEPTH = 0.03
+_THICK_HELD = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -207,11 +211,41 @@ def _fit_against(
         {index: in_noise(index, thin[index]) for index in fitters},
         {index: _without_trend(in_noise(index, members), air_masses[_some(members)]) for index in fitters},
     )
-    fitted = fitted.with_plans({index: {"disturbances": one} for index, one in found.items()})
+    fitted = _with_disturbances(fitted, found)
     if is_clean:
         fitted = fitted.with_plans(
             {index: {"offset": one} for index, one in measure_offsets(fitted, members).items()}
         )
+    return fitted
+
+
+def _with_disturbances(plain: BlockFit, found: Mapping[int, Disturbances]) -> BlockFit:
+    """Fit them, except where they look so like a species that its error would grow manifold.
+
+    That happens where the reference has few lines but those of the species itself.
+    """
+
+    def errors(fitted: BlockFit, index: int) -> FloatArray:
+        noise = np.median(fitted.fits[index].noise[fitted.block[index].usable])
+        return noise * fitted.fitters[index].unit_errors(fitted.sums(index))
+
+    def is_absurd(fitted: BlockFit, index: int) -> bool:
+        offsets = fitted.fits[index].undone[fitted.block[index].usable, fitted.fitters[index].places["offset"]]
+        return bool(offsets.size and np.median(np.abs(offsets)) > _ABSURD_OFFSET)
+
+    # An offset or flicker is a distorted copy of the reference, and so of any gas that it holds.
+    found = {
+        index: Disturbances(fringes_cm1=one.fringes_cm1) if plain.fitters[index].optics.held_depth > _THICK_HELD else one
+        for index, one in found.items()
+    }
+    fitted = plain.with_plans({index: {"disturbances": one} for index, one in found.items()})
+    for simpler in (lambda one: Disturbances(fringes_cm1=one.fringes_cm1), lambda one: Disturbances()):
+        costly = [
+            index
+            for index in found
+            if is_absurd(fitted, index) or (errors(fitted, index) > _COSTLY * errors(plain, index)).any()
+        ]
+        fitted = fitted.with_plans({index: {"disturbances": simpler(found[index])} for index in costly})
     return fitted
 
 
@@ -287,15 +321,11 @@ def _with_held_gases(
             Harm(design, design.estimator[: len(gases)]).variance((unmodelled - terms @ rows)[None])[0]
         )
         depths = terms[: len(gases)] * np.abs(absorption).max(axis=1)
-        clear = {
-            gas: held.get(gas, 0.0) + float(amount)
-            for gas, amount, error, depth in zip(gases, terms, errors, depths, strict=False)
-            if (
-                abs(depth) > _HELD_DEPTH / 3
-                if gas in held
-                else depth > _HELD_DEPTH and amount > _HELD_SIGMAS * error
-            )
-        }
+        clear = {}
+        for gas, amount, error, depth in zip(gases, terms, errors, depths, strict=False):
+            needed = _HELD_SIGMAS / 2 if depth > _THICK_HELD else _HELD_SIGMAS
+            if abs(depth) > _HELD_DEPTH / 3 if gas in held else depth > _HELD_DEPTH and amount > needed * error:
+                clear[gas] = held.get(gas, 0.0) + float(amount)
         if not clear:
             break
         held = held | clear

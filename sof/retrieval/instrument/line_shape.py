@@ -25,17 +25,26 @@ _BLURS = np.array([0.0, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.9, 1.3])  # ln of the 
 _USUAL_BLUR = 0.3
 _MODEL_ERROR = 0.03  # of the modulation: the sky's line widths and amounts are not known better
 _CONVINCING = 20.0  # chi-square that each setting must gain to be called wrong
+_LEAST_LINE_SHARE = 0.3
 _MAX_ROUNDS = 4
 
 
 @dataclass(frozen=True, eq=False)
 class _Modulation:
-    """One band's, in bins of path difference. `bins` has a row of weights over `opd_fraction` for each."""
+    """One band's, in bins of path difference. `bins` has a row of weights over `opd_fraction` for each.
+
+    `line_share` is how much of the spectrum's structure the modelled lines explain.
+    """
 
     opd_fraction: FloatArray
     bins: FloatArray
     value: FloatArray
     error: FloatArray
+    line_share: float
+
+    @property
+    def is_telling(self) -> bool:
+        return len(self.value) > 3 and self.line_share > _LEAST_LINE_SHARE
 
 
 def measure_line_shape(
@@ -51,7 +60,7 @@ def measure_line_shape(
         curves = [
             _modulation(line_shape, *each) for each in zip(bands, spectra, skies, strict=True) if each[0].sky
         ]
-        best = _best_instrument(stated, [curve for curve in curves if len(curve.value) > 3])
+        best = _best_instrument(stated, [curve for curve in curves if curve.is_telling])
         if best == line_shape.instrument or round_ == _MAX_ROUNDS - 1:
             break
         line_shape = stated.with_instrument(best)
@@ -96,8 +105,9 @@ def _modulation(line_shape: WorkingLineShape, band: Band, measured: FloatArray, 
     power = np.maximum(inside @ np.abs(model) ** 2, 1e-300)
     value = inside @ (data * model.conj()).real / power
     left = np.maximum(inside @ np.abs(data) ** 2 - value**2 * power, 0) / (2 * inside.sum(axis=1) - 1)
+    share = value**2 @ power / max(np.sum(inside @ np.abs(data) ** 2), 1e-300)
     error = np.hypot(np.sqrt(left / power), _MODEL_ERROR)
-    return _Modulation(opd_fraction, inside * np.abs(model) ** 2 / power[:, None], value, error)
+    return _Modulation(opd_fraction, inside * np.abs(model) ** 2 / power[:, None], value, error, float(share))
 
 
 @lru_cache(maxsize=4)

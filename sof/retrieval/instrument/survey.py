@@ -101,7 +101,7 @@ def _fringes(
         if not powers[clearest][best]:
             break
         common_cm = scans[clearest].refined(opd_cm[best], opd_cm[3])
-        if not scans[clearest].is_fringe(common_cm):
+        if common_cm < 1 / _LONGEST_PERIOD_CM1 or not scans[clearest].is_fringe(common_cm):
             break
         for window, scan in scans.items():
             if (
