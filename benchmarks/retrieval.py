@@ -29,9 +29,9 @@ from sof.campaign.load import load_campaign
 from sof.formats.spectra import read_spectrum
 from sof.processing.columns.library import choose_library
 from sof.processing.columns.setup import required_settings, set_up_retrieval
+from sof.retrieval.alignment.segments import Segments, resampled
 from sof.retrieval.block import retrieve_block
 from sof.retrieval.fit import WindowFitter
-from sof.retrieval.segments import Segments, resampled
 from sof.spectroscopy.line_shape import LineShape
 from sof.spectroscopy.off_axis import WATER_PEAK_CM1
 

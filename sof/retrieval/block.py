@@ -7,8 +7,9 @@ import numpy as np
 
 from sof.arrays import BoolArray, FloatArray
 from sof.retrieval import quality
-from sof.retrieval.clean_air import MIN_MEMBERS
-from sof.retrieval.drift import Aligner, Drift, choose_aligners
+from sof.retrieval.alignment.drift import Aligner, Drift, choose_aligners
+from sof.retrieval.alignment.segments import Scan, Segments, resampled
+from sof.retrieval.clean_air import MIN_MEMBERS, scatter_below_zero
 from sof.retrieval.example import ExampleFit
 from sof.retrieval.findings import Findings
 from sof.retrieval.fit import WindowFitter
@@ -16,7 +17,6 @@ from sof.retrieval.instrument.health import health_of
 from sof.retrieval.judging import MISFIT, UNKNOWN_ABSORBER, WindowJudge
 from sof.retrieval.model import RetrievalModel, Species
 from sof.retrieval.reference import Reference, choose_reference
-from sof.retrieval.segments import Scan, Segments, resampled
 from sof.retrieval.windows import Aligned, BlockFit
 from sof.spectroscopy.off_axis import WATER_PEAK_CM1
 
@@ -212,6 +212,7 @@ def _retrieve(
         )
     _tabulate(fitted, reference, members, result)
     result.slant_mg_m2 -= reference.background_mg_m2(air_masses)
+    result.slant_err_mg_m2 *= scatter_below_zero(result.slant_mg_m2 / result.slant_err_mg_m2)
     if not isinstance(given, Prepared):
         result.examples = _examples(fitted, result)
     return Prepared(aligners, reference, fitted.fitters)

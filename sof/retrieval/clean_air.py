@@ -62,6 +62,18 @@ def _floor(series: FloatArray, fewest: int, max_rise: float, unusual_rise: float
     return floor + tilt
 
 
+def scatter_below_zero(sigmas: FloatArray) -> FloatArray:
+    """Return the factor by which each species' errors are too small, from its columns in units of them.
+
+    A plume only adds gas, so what lies below zero is all error, even such as leaves no residual.
+    """
+    below = sigmas < 0
+    count = below.sum(axis=0)
+    mean_square = np.sum(np.where(below, np.maximum(sigmas, -4.0), 0) ** 2, axis=0) / np.maximum(count, 1)
+    beyond_chance = mean_square - 1.5 * np.sqrt(2 / np.maximum(count, 1))
+    return np.sqrt(np.where(count >= 2 * MIN_MEMBERS, np.maximum(beyond_chance, 1), 1))
+
+
 def background_slopes(air_mass: FloatArray, columns: FloatArray, members: BoolArray) -> FloatArray:
     """Return how each species' slant column in clean air grows with air mass: zero unless it clearly does.
 

@@ -13,11 +13,11 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from sof.arrays import BoolArray, FloatArray
+from sof.retrieval.alignment.resample import derivative
 from sof.retrieval.instrument.disturbances import Disturbances, Flicker, fringe_terms
 from sof.retrieval.model import WorkingLineShape
 from sof.retrieval.noise import Noise
 from sof.retrieval.optics import DARKEST_SKY, Optics
-from sof.retrieval.resample import derivative
 
 _OPAQUE = 0.06  # of the window's brightest signal: darker points are left out
 _BROAD_POINTS = 30
@@ -171,15 +171,16 @@ class WindowFitter:
         converged = np.ones(len(noise), bool)
         return WindowFit(spectra, undone, terms, columns, log_ratio, noise, depth, thick, converged)
 
-    def subtract(self, fit: WindowFit, gases: list[str], columns_mg_m2: FloatArray) -> None:
-        """Take gases that are not fitted here out of the thin fits."""
+    def subtract(self, fit: WindowFit, gases: list[str], columns_mg_m2: FloatArray) -> WindowFit:
+        """Return the thin fits without these gases, which are not fitted here."""
         absorption = self.optics.per_column[self.optics.window.rows(gases)]
         crosstalk = absorption @ self.projector
-        fit.terms -= columns_mg_m2 @ crosstalk
-        fit.columns = fit.terms[:, : len(self.gases)].copy()
+        terms = fit.terms - columns_mg_m2 @ crosstalk
         left = absorption * self.weight - crosstalk @ self.design.rows
-        fit.residual -= columns_mg_m2.astype(np.float32) @ left.astype(np.float32)
-        fit.noise = self._rms(fit.residual)
+        residual = columns_mg_m2.astype(np.float32) @ -left.astype(np.float32)
+        residual += fit.residual
+        columns = terms[:, : len(self.gases)].copy()
+        return replace(fit, terms=terms, columns=columns, residual=residual, noise=self._rms(residual))
 
     def fit_exactly(self, fit: WindowFit, row: int, beside: FloatArray) -> None:
         """Fit one spectrum again by Gauss-Newton steps in intensity, halving any that makes it worse.
@@ -239,8 +240,9 @@ class WindowFitter:
 
     def false_sigmas(self, gas: str, sums: FloatArray) -> float:
         """Return the most that 1 mg/m2 of a gas that is not fitted adds to a sum, in its errors at unit noise."""
-        added = sums @ self.design.estimator[: len(self.gases)] @ self.absorption([gas])[0]
-        return float(np.max(np.abs(added) / np.sqrt(np.diag(sums @ self.design.gas_covariance @ sums.T))))
+        return float(
+            np.max(np.abs(self.estimators(sums) @ self.absorption([gas])[0]) / self.unit_errors(sums))
+        )
 
     def _nuisance_terms(self) -> dict[str, FloatArray]:
         """Return the ways in which a spectrum differs from the reference without any plume."""
@@ -275,10 +277,14 @@ class WindowFitter:
         likenesses = [*held, *(name for name, (gas, _) in window.variants.items() if gas in held)]
         unmodelled = np.log(self._divisor / self.optics.seen_sky)
         rows = np.vstack([unmodelled, self.optics.per_column[window.rows(likenesses)]])
-        smooth = gaussian_filter1d(np.vstack([np.ones(len(unmodelled)), rows]) * self.weight**2, _BROAD_POINTS)
+        smooth = gaussian_filter1d(
+            np.vstack([np.ones(len(unmodelled)), rows]) * self.weight**2, _BROAD_POINTS
+        )
         lines, *gases = rows - smooth[1:] / (smooth[0] + 1e-9)
         if gases:
-            lines = lines - np.linalg.lstsq((gases * self.weight).T, lines * self.weight, rcond=None)[0] @ gases
+            lines = (
+                lines - np.linalg.lstsq((gases * self.weight).T, lines * self.weight, rcond=None)[0] @ gases
+            )
         return lines
 
     def _log_ratio(self, spectra: FloatArray) -> FloatArray:
@@ -302,7 +308,7 @@ class WindowFitter:
         return -(terms[:, gases].astype(np.float32) @ self._basis[gases]).min(axis=1).astype(float)
 
     def _rms(self, residual: FloatArray) -> FloatArray:
-        square_sum = np.einsum("ij,ij->i", residual, residual).astype(float)
+        square_sum = (residual[:, None] @ residual[..., None]).ravel().astype(float)
         return np.sqrt(np.maximum(square_sum / self.design.freedom, 1e-14))
 
     def _products(self, columns: FloatArray) -> FloatArray:

@@ -60,7 +60,7 @@ class WindowJudge:
             + [_LIKENESS_TO_OTHERS] * len(others)
         )
         self._scales = np.append(reference.error_scales, np.ones(len(others)))
-        self._harm = Harm(fitter.design, self._sums @ fitter.design.estimator[: len(fitter.gases)])
+        self._harm = Harm(fitter.design, fitter.estimators(self._sums))
         self._expected = reference.clean.at(fitted.block[window].levels)
         self._absorption = fitter.absorption(fitter.gases)
         self._thin = self._usable & ~fit.thick
@@ -89,13 +89,18 @@ class WindowJudge:
         columns = self._fit.columns @ self._sums.T
         errors = np.sqrt(np.maximum(as_noise, of_noise + of_misfit) + of_subtraction)
 
-        mean_variance = np.maximum(mean_seen, means.by_chance(as_noise * self._thin[:, None], self._of_reference))
+        mean_variance = np.maximum(
+            mean_seen, means.by_chance(as_noise * self._thin[:, None], self._of_reference)
+        )
         mean_errors = np.sqrt(mean_variance) * np.where(unknown_means[:, None], self._likeness, 1)
         own = np.s_[:, : self._count]
         return WindowColumns(
             columns[own],
             errors[own],
-            {UNKNOWN_ABSORBER: (systematic * unknown)[own], MISFIT: (systematic * ~unknown + subtracted)[own]},
+            {
+                UNKNOWN_ABSORBER: (systematic * unknown)[own],
+                MISFIT: (systematic * ~unknown + subtracted)[own],
+            },
             self._faults(columns[own], errors[own]),
             self._found_gases(columns, np.hypot(errors, systematic), mean_errors),
             self._unknown_absorbers(unknown_means, unknown_alone),
@@ -118,7 +123,9 @@ class WindowJudge:
         for row, exact in fit.exact.items():
             harm = Harm(exact, self._sums @ exact.estimator[: len(self._fitter.gases)])
             unit[row] = np.diag(self._sums @ exact.gas_covariance @ self._sums.T)
-            misfit[row] = harm.beyond(harm.variance(fit.residual[row : row + 1]), noise[row] * harm.of_unit_noise)
+            misfit[row] = harm.beyond(
+                harm.variance(fit.residual[row : row + 1]), noise[row] * harm.of_unit_noise
+            )
         return whole * unit, noise * unit, misfit
 
     def _stands_out(self, energy: FloatArray, noise_variance: FloatArray, absorbed: FloatArray) -> BoolArray:
@@ -183,7 +190,7 @@ class WindowJudge:
         design = fitter.design
         continuum = np.linalg.qr(design.rows[fitter.places["continuum"]].T)[0]
         alone = np.linalg.norm(typical - typical @ continuum @ continuum.T, axis=1)
-        blurred = np.sqrt(np.diag(sums @ design.gas_covariance @ sums.T)) * alone > _UNRESOLVED
+        blurred = fitter.unit_errors(sums) * alone > _UNRESOLVED
         name = fitter.optics.window.band.name
         return {
             quality.SATURATION: saturated[:, None] | (useless & black),
@@ -192,7 +199,9 @@ class WindowJudge:
             quality.UNRESOLVED: np.broadcast_to(blurred, columns.shape),
         }
 
-    def _found_gases(self, columns: FloatArray, errors: FloatArray, mean_errors: FloatArray) -> list[FoundGas]:
+    def _found_gases(
+        self, columns: FloatArray, errors: FloatArray, mean_errors: FloatArray
+    ) -> list[FoundGas]:
         """Return every gas that was fitted beside the species, however faint."""
         if not self._usable.any():
             return []
@@ -208,7 +217,9 @@ class WindowJudge:
         for place, gas in enumerate(self._others, start=self._count):
             series = np.where(self._usable & self._fit.converged, columns[:, place], 0)
             row = int(uniform_filter1d(series, 3).argmax())
-            sigmas = max(float(mean_sigmas[:, place].max()), series[row] / max(errors[row, place], wander[place]))
+            sigmas = max(
+                float(mean_sigmas[:, place].max()), series[row] / max(errors[row, place], wander[place])
+            )
             if gas not in elsewhere and gas not in band.sky:
                 error = float(max(errors[row, place], np.median(errors[self._usable, place])))
                 found.append(FoundGas(gas, band.name, float(series[row]), error, sigmas, row))

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from sof.arrays import BoolArray, FloatArray
+from sof.retrieval.alignment.resample import derivative
 from sof.retrieval.model import Band
-from sof.retrieval.resample import derivative
 from sof.spectroscopy.forward import convolve
 from sof.spectroscopy.line_shape import LineShape
 from sof.spectroscopy.off_axis import blurred

@@ -58,10 +58,19 @@ class BlockFit:
     """Mappings are by window, and lack those that could not be fitted."""
 
     def __init__(
-        self, model: RetrievalModel, fitters: Mapping[int, WindowFitter], block: Mapping[int, Aligned]
+        self,
+        model: RetrievalModel,
+        fitters: Mapping[int, WindowFitter],
+        block: Mapping[int, Aligned],
+        known: Mapping[WindowFitter, WindowFit] | None = None,
     ) -> None:
+        """`known` are thin fits that were made already, with nothing subtracted."""
         self.model, self.fitters, self.block = model, dict(fitters), block
-        self.fits = {window: fitter.fit(block[window].spectra) for window, fitter in fitters.items()}
+        self._alone = {
+            fitter: (known or {}).get(fitter) or fitter.fit(block[window].spectra)
+            for window, fitter in fitters.items()
+        }
+        self.fits = {window: self._alone[fitter] for window, fitter in fitters.items()}
         homes = {gas: index for index in reversed(self.fitters) for gas in model.windows[index].at_home}
         self._bystanders = {
             window: {
@@ -74,14 +83,16 @@ class BlockFit:
         self._subtracted = {window: self._bystander_columns(window) for window in fitters}
         for window, fitter in fitters.items():
             if self._bystanders[window]:
-                fitter.subtract(self.fits[window], list(self._bystanders[window]), self._subtracted[window])
+                self.fits[window] = fitter.subtract(
+                    self.fits[window], list(self._bystanders[window]), self._subtracted[window]
+                )
 
     def with_plans(self, changes: Mapping[int, Mapping[str, object]]) -> "BlockFit":
         """Fit again with these fields of each window's plan changed."""
         fitters = {
             index: fitter.with_plan(**changes.get(index, {})) for index, fitter in self.fitters.items()
         }
-        return self if fitters == self.fitters else BlockFit(self.model, fitters, self.block)
+        return self if fitters == self.fitters else BlockFit(self.model, fitters, self.block, self._alone)
 
     def with_gases_found(self, noises: Mapping[int, CleanNoise]) -> "BlockFit":
         """Fit the gases that show in a window, there and wherever else that much of them would matter."""
@@ -126,7 +137,11 @@ class BlockFit:
                 if again and gases:
                     columns = self._bystander_columns(window)
                     if (change := columns - self._subtracted[window]).any():
-                        fitter.subtract(fit, gases, change * ~thick[window][:, None])
+                        noise = fit.noise
+                        fit = self.fits[window] = fitter.subtract(
+                            fit, gases, change * ~thick[window][:, None]
+                        )
+                        fit.noise = np.where(thick[window], noise, fit.noise)
                     self._subtracted[window] = columns
                 elif again:
                     continue
@@ -142,7 +157,7 @@ class BlockFit:
     def subtraction_errors(self, window: int, sums: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the random variance and the systematic error that subtracting adds to each sum of columns."""
         fitter, bystanders = self.fitters[window], self._bystanders[window]
-        estimators = sums @ fitter.design.estimator[: len(fitter.gases)]
+        estimators = fitter.estimators(sums)
         crosstalk = fitter.absorption(list(bystanders)) @ estimators.T
         variance = np.zeros((len(self.fits[window].noise), len(sums)))
         for home in dict.fromkeys(bystanders.values()):

@@ -10,10 +10,10 @@ from sof.arrays import FloatArray
 from sof.errors import SofError
 from sof.formats.spectra.entries import SpectrumSource
 from sof.processing.columns.detectors import wanted_parts
+from sof.retrieval.alignment.segments import Scan
 from sof.retrieval.block import BlockResult, retrieve_block
 from sof.retrieval.model import RetrievalModel
 from sof.retrieval.reference import Reference
-from sof.retrieval.segments import Scan
 from sof.spectroscopy.spectrum import PRACTICE_MARK, Spectrum
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from sof.errors import SofError
 from sof.formats.spectra.entries import SpectrumSource, Wanted
+from sof.retrieval.alignment.segments import Segments, find_cut, reach_cm1
 from sof.retrieval.model import Band, RetrievalModel
-from sof.retrieval.segments import Segments, find_cut, reach_cm1
 from sof.spectroscopy.spectrum import Spectrum
 
 _PADDING = 0.05  # of a band's reach, since a transform's length is rounded up

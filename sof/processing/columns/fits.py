@@ -10,12 +10,12 @@ from sof.errors import SofError
 from sof.flux.times import span_text
 from sof.formats.spectra.entries import SpectrumEntry
 from sof.processing.columns.block_task import read_scans
+from sof.retrieval.alignment.drift import Drift
+from sof.retrieval.alignment.segments import Segments
 from sof.retrieval.block import aligned_windows
-from sof.retrieval.drift import Drift
 from sof.retrieval.example import ExampleFit
 from sof.retrieval.model import RetrievalModel
 from sof.retrieval.reference import Reference
-from sof.retrieval.segments import Segments
 from sof.retrieval.windows import Aligned, BlockFit
 
 _MOST_SPECTRA = 200

@@ -19,12 +19,12 @@ from sof.processing.columns.fields import ColumnFields
 from sof.processing.columns.notes import finding_notes, made_vertical
 from sof.processing.columns.sample import ratio_kind
 from sof.processing.columns.setup import required_settings, set_up_retrieval
+from sof.retrieval.alignment.segments import Scan
 from sof.retrieval.block import Prepared, retrieve_block
 from sof.retrieval.clean_air import MIN_MEMBERS
 from sof.retrieval.findings import Findings
 from sof.retrieval.reference import Reference
 from sof.retrieval.renewal import BLOCK_S, can_stand_in, is_polluted, step_sigmas
-from sof.retrieval.segments import Scan
 from sof.spectroscopy.atmosphere import air_mass
 from sof.spectroscopy.spectrum import Spectrum
 

@@ -81,6 +81,8 @@ def _held_notes(health: tuple[Health, ...]) -> list[str]:
             held.setdefault(gas, []).append(slant_mg_m2)
     return [
         f"The cleanest air seen itself holds {gas}: up to about {_rounded(max(amounts))} mg/m2 along the beam, in "
-        f"{len(amounts)} of {len(health)} blocks of spectra. Its columns are what lies above that."
+        f"{len(amounts)} of {len(health)} blocks of spectra. Its columns are only what lies above that, "
+        "and are less sure than their errors say: the gas's own lines can't be told from the sky's there, and "
+        "another band may disagree. Measure clean air too, upwind of the source."
         for gas, amounts in held.items()
     ]

@@ -10,9 +10,9 @@ from sof.campaign.settings.retrieval import Instrument
 from sof.errors import SofError
 from sof.formats.spectra.entries import SpectrumEntry, Wanted
 from sof.processing.columns.detectors import every_detector, with_detectors
-from sof.retrieval.drift import shows_sky
+from sof.retrieval.alignment.drift import shows_sky
+from sof.retrieval.alignment.segments import find_cut
 from sof.retrieval.model import RetrievalModel
-from sof.retrieval.segments import find_cut
 from sof.spectroscopy.kinds import apparent_kind
 from sof.spectroscopy.spectrum import PRACTICE_MARK, Spectrum
 

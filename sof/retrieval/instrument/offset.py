@@ -7,8 +7,8 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from sof.arrays import BoolArray
+from sof.retrieval.alignment.resample import derivative
 from sof.retrieval.fit import WindowFitter
-from sof.retrieval.resample import derivative
 from sof.retrieval.windows import BlockFit
 from sof.spectroscopy.absorption import SECOND_RADIATION_CONSTANT_CM_K
 

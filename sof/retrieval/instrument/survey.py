@@ -9,25 +9,28 @@ from scipy.ndimage import median_filter
 from sof.arrays import FloatArray
 from sof.retrieval.fit import WindowFitter
 from sof.retrieval.instrument.disturbances import Disturbances, fringe_terms
+from sof.retrieval.windows import BlockFit
 
 _LONGEST_PERIOD_CM1 = 60.0  # a longer one is part of the continuum
 _LAST_PATH = 0.9  # of the scan: where it is cut off, drift leaves a ripple of its own
 _MOST_FRINGES = 3
-_TRIALS_PER_CYCLE = 6
+_TRIALS_PER_CYCLE = 4
 _PEAK_CONTRAST = 3.0  # power over that at neighbouring periods
 _FRINGE_CONTRAST = 8.0  # the same, once the fringe itself is taken out
-_WORTH_FITTING = 1.5  # a term's variance over that which noise gives it
+_WORTH_FITTING = 0.5  # a term's own variance over that which noise gives it
+_FELT = 0.15  # variance added, over that of noise
 _CHANCE_SIGMAS = 5.0
 _ROOM, _ROOM_FOR_FLICKER = 8, 24  # points of a window beyond its terms
 
 
 def find_disturbances(
-    fitters: Mapping[int, WindowFitter], residuals: Mapping[int, FloatArray], clean: Mapping[int, FloatArray]
+    fitted: BlockFit, residuals: Mapping[int, FloatArray], clean: Mapping[int, FloatArray]
 ) -> dict[int, Disturbances]:
     """Residuals are in units of their noise. Fringes are looked for only in those of `clean` air.
 
     An offset or flicker may come with the plume itself, as under steam.
     """
+    fitters, sums = fitted.fitters, {window: fitted.sums(window) for window in fitted.fitters}
     offsets = {window: fitter.used[None].astype(float) for window, fitter in fitters.items()}
     flickers = {
         window: fitter.flicker.terms(fitter.plan.reference) * fitter.used
@@ -46,10 +49,12 @@ def find_disturbances(
         left, offset, flicker = residuals[window], offsets[window], flickers[window]
         known = fringe_terms(fitter.optics.window.band, fringes[window]) * fitter.weight
         room = spare[window] - len(known)
-        has_flicker = room > _ROOM_FOR_FLICKER and _shows(fitter, flicker, np.vstack([known, offset]), left)
+        has_flicker = room > _ROOM_FOR_FLICKER and _matters(
+            fitter, sums[window], flicker, np.vstack([known, offset]), left
+        )
         known = np.vstack([known, flicker]) if has_flicker else known
         found[window] = Disturbances(
-            room > _ROOM and _shows(fitter, offset, known, left), has_flicker, fringes[window]
+            room > _ROOM and _matters(fitter, sums[window], offset, known, left), has_flicker, fringes[window]
         )
     return found
 
@@ -65,14 +70,24 @@ def _new_directions(fitter: WindowFitter, rows: FloatArray, known: FloatArray) -
     return (mixes[:, kept] / np.sqrt(strengths[kept])).T @ rest
 
 
-def _shows(fitter: WindowFitter, rows: FloatArray, known: FloatArray, residuals: FloatArray) -> bool:
+def _matters(
+    fitter: WindowFitter, sums: FloatArray, rows: FloatArray, known: FloatArray, residuals: FloatArray
+) -> bool:
+    """Say whether these terms clearly vary, and by enough to disturb a species or to add to the residual."""
     directions = _new_directions(fitter, rows, known)
     if not len(directions):
         return False
-    by_noise = np.sum(fitter.design.noise.correlate(directions) * directions)
-    ratio = np.sum((residuals @ directions.T) ** 2) / len(residuals) / by_noise
-    chance = 1 + _CHANCE_SIGMAS * np.sqrt(2 / (len(residuals) * len(directions)))
-    return bool(ratio > max(_WORTH_FITTING, chance))
+    noise, amounts = fitter.design.noise, residuals @ directions.T
+    by_noise = noise.correlate(directions) @ directions.T
+    excess = amounts.T @ amounts / len(amounts) - by_noise
+    chance = _CHANCE_SIGMAS * np.sqrt(2 / amounts.size)
+    if np.trace(excess) < max(_WORTH_FITTING, chance) * np.trace(by_noise):
+        return False
+    false_sigmas = (
+        np.linalg.pinv(rows @ directions.T) @ rows @ fitter.estimators(sums).T / fitter.unit_errors(sums)
+    )
+    harm = np.diag(false_sigmas.T @ excess @ false_sigmas).max()
+    return bool(harm > _FELT or np.trace(excess) > _FELT * fitter.design.freedom)
 
 
 def _fringes(
@@ -100,7 +115,7 @@ def _fringes(
         clearest = max(powers, key=lambda window: powers[window][best] * bands[window].grid.size ** 2)
         if not powers[clearest][best]:
             break
-        common_cm = scans[clearest].refined(opd_cm[best], opd_cm[3])
+        common_cm = scans[clearest].refined(opd_cm[best], opd_cm[2])
         if common_cm < 1 / _LONGEST_PERIOD_CM1 or not scans[clearest].is_fringe(common_cm):
             break
         for window, scan in scans.items():

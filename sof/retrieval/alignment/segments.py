@@ -9,8 +9,8 @@ from scipy import fft
 
 from sof.arrays import BoolArray, FloatArray
 from sof.errors import SofError
+from sof.retrieval.alignment.resample import TAPER_POINTS, BandLimited
 from sof.retrieval.model import MAX_DRIFT_CM1, Band
-from sof.retrieval.resample import TAPER_POINTS, BandLimited
 from sof.spectroscopy.off_axis import WATER_PEAK_CM1
 from sof.spectroscopy.spectrum import Grid, Spectrum
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sof.retrieval.resample import BandLimited, derivative
+from sof.retrieval.alignment.resample import BandLimited, derivative
 from sof.spectroscopy.spectrum import Grid
 
 

@@ -12,10 +12,10 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from sof.arrays import BoolArray, FloatArray
+from sof.retrieval.alignment.resample import BandLimited, derivative
+from sof.retrieval.alignment.segments import Scan, Segments, resampled
 from sof.retrieval.model import MAX_DRIFT_CM1, Band, RetrievalModel, WorkingLineShape
 from sof.retrieval.options import DRIFT_BANDS_CM1, NEAR_INFRARED_CM1
-from sof.retrieval.resample import BandLimited, derivative
-from sof.retrieval.segments import Scan, Segments, resampled
 from sof.retrieval.sky import Sky, fit_sky
 from sof.spectroscopy.forward import convolve
 from sof.spectroscopy.line_shape import LineShape

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from sof.formats.spectra import read_spectrum
-from sof.retrieval.drift import best_aligner
-from sof.retrieval.segments import Segments
+from sof.retrieval.alignment.drift import best_aligner
+from sof.retrieval.alignment.segments import Segments
 from sof.spectroscopy.line_shape import LineShape
 from sof.spectroscopy.off_axis import WATER_PEAK_CM1
 from sof.spectroscopy.spectrum import Spectrum
