@@ -210,7 +210,7 @@ def _retrieve(
         result.drift_cm1 += (
             left_points * usable[nearest] * band.grid.step_cm1 * WATER_PEAK_CM1 / band.centre_cm1
         )
-    _tabulate(fitted, reference, members, result)
+    _tabulate(fitted, reference, members, air_masses, result)
     result.slant_mg_m2 -= reference.background_mg_m2(air_masses)
     result.slant_err_mg_m2 *= scatter_below_zero(result.slant_mg_m2 / result.slant_err_mg_m2)
     if not isinstance(given, Prepared):
@@ -258,11 +258,13 @@ def _drifts(model: RetrievalModel, segments: Segments, aligners: Sequence[Aligne
     return [unmeasured if aligner is None else measured[aligner] for aligner in aligners]
 
 
-def _tabulate(fitted: BlockFit, reference: Reference, members: BoolArray, result: BlockResult) -> None:
+def _tabulate(
+    fitted: BlockFit, reference: Reference, members: BoolArray, air_masses: FloatArray, result: BlockResult
+) -> None:
     model, findings = fitted.model, [result.findings]
     sightings = []
     for window, fit in fitted.fits.items():
-        judged = WindowJudge(fitted, window, reference.windows[window], members).judge()
+        judged = WindowJudge(fitted, window, reference, members, air_masses).judge()
         rows, species = fitted.block[window].usable, model.species_in(window)
         cells = np.ix_(rows, species)
         result.slant_mg_m2[cells], result.slant_err_mg_m2[cells] = judged.columns[rows], judged.errors[rows]

@@ -7,9 +7,10 @@ from scipy.ndimage import uniform_filter1d
 
 from sof.arrays import BoolArray, FloatArray
 from sof.retrieval import quality
+from sof.retrieval.alignment.resample import derivative
 from sof.retrieval.findings import FoundGas, UnknownAbsorber
 from sof.retrieval.misfit import Harm, PlumeMeans
-from sof.retrieval.reference import WindowReference
+from sof.retrieval.reference import Reference
 from sof.retrieval.windows import BlockFit
 
 UNKNOWN_ABSORBER, MISFIT = "unknown_absorber", "misfit"
@@ -20,8 +21,10 @@ _MODEL_ERROR = 0.03  # of a plume's absorption: what references and line shape m
 _LIKENESS, _LIKENESS_TO_MIXTURE, _LIKENESS_TO_OTHERS = 2.0, 4.0, 2.5
 _UNKNOWN_SIGMAS = 8.0
 _NOISIEST = 1.3  # times the noise of clean air: a residual beyond it is misfit
-_MOSTLY = 0.7
-_SHAKEN = 2.5
+_MOSTLY = 0.7  # of a mean, for it to count as clean air
+_SHAKEN = 2.5  # times what spectra that misfit independently leave in their mean
+_ON_LINES = 2.2  # times the share of a residual that lies on the sky's lines by chance
+_SKY_ERROR = 0.03  # rms residual for each relative change of air mass
 _IN_CLEAN_AIR = 0.4  # of a pattern, the share that clean air may have
 _POOLED_FREEDOM = 20  # how much the noise of clean air counts beside a spectrum's own residual
 _USELESS_DEPTH = 0.2  # an error that could hide this optical depth, and half of the column, is of no use
@@ -45,8 +48,11 @@ class WindowColumns:
 class WindowJudge:
     """Its sums are the window's species, and then each other gas that was fitted."""
 
-    def __init__(self, fitted: BlockFit, window: int, reference: WindowReference, members: BoolArray) -> None:
-        self._fitted, self._window, self._reference = fitted, window, reference
+    def __init__(
+        self, fitted: BlockFit, window: int, reference: Reference, members: BoolArray, air_masses: FloatArray
+    ) -> None:
+        self._fitted, self._window, self._reference = fitted, window, reference.windows[window]
+        self._extra_air_mass, self._air_mass = air_masses - reference.air_mass, reference.air_mass
         self._fitter, self._fit = fitter, fit = fitted.fitters[window], fitted.fits[window]
         self._usable = fitted.block[window].usable
         own = fitted.sums(window)
@@ -59,9 +65,9 @@ class WindowJudge:
             [_LIKENESS_TO_MIXTURE if one.is_mixture else _LIKENESS for one in species]
             + [_LIKENESS_TO_OTHERS] * len(others)
         )
-        self._scales = np.append(reference.error_scales, np.ones(len(others)))
+        self._scales = np.append(self._reference.error_scales, np.ones(len(others)))
         self._harm = Harm(fitter.design, fitter.estimators(self._sums))
-        self._expected = reference.clean.at(fitted.block[window].levels)
+        self._expected = self._reference.clean.at(fitted.block[window].levels)
         self._absorption = fitter.absorption(fitter.gases)
         self._thin = self._usable & ~fit.thick
         self._means = PlumeMeans.of(fitter.design, fit, self._thin, self._expected)
@@ -155,7 +161,18 @@ class WindowJudge:
         is_transient = (shares.min(axis=1) > -_IN_CLEAN_AIR) & (
             shares[:, in_clean_air[:-1]].max(axis=1, initial=0) < _IN_CLEAN_AIR
         )
-        return unknown & is_transient & ~in_clean_air
+        extra_air_mass = means.weights @ self._extra_air_mass / self._totals
+        return unknown & is_transient & ~in_clean_air & ~self._may_be_sky(patterns, extra_air_mass)
+
+    def _may_be_sky(self, residuals: FloatArray, extra_air_mass: FloatArray) -> BoolArray:
+        """Say which residuals sit on the sky's own lines, or are no more than the sun's movement leaves."""
+        reference, used = self._fitter.plan.reference, self._fitter.used
+        lines = uniform_filter1d(derivative(reference, 1) ** 2 + derivative(reference, 2) ** 2, 3)
+        lines /= uniform_filter1d(lines, 101) + 1e-12
+        squares = residuals.astype(float) ** 2
+        energy = squares.sum(axis=1)
+        on_lines = squares @ lines > _ON_LINES * lines[used].mean() * energy
+        return on_lines | (energy < used.sum() * (_SKY_ERROR * extra_air_mass / self._air_mass) ** 2)
 
     def _unknown_alone(self) -> BoolArray:
         fit, fitter = self._fit, self._fitter
@@ -163,7 +180,9 @@ class WindowJudge:
         for row in fit.exact:
             linear = fit.columns[row] @ self._absorption / np.where(fitter.used, fitter.weight, 1)
             absorbed[row] = np.sum((fitter.weight * np.expm1(np.minimum(linear, 1))) ** 2)
-        return self._stands_out(fitter.design.freedom * fit.noise**2, 1.5 * self._expected**2, absorbed)
+        unknown = self._stands_out(fitter.design.freedom * fit.noise**2, 1.5 * self._expected**2, absorbed)
+        unknown[unknown] = ~self._may_be_sky(fit.residual[unknown], self._extra_air_mass[unknown])
+        return unknown
 
     def _faults(self, columns: FloatArray, errors: FloatArray) -> dict[str, BoolArray]:
         fit, fitter, limits = self._fit, self._fitter, self._fitted.model.limits
@@ -212,6 +231,9 @@ class WindowJudge:
         # A plume stands out not only from its errors, but from how much the column wanders without one.
         levels = self._means.columns @ self._sums.T / self._totals[:, None]
         wander = np.maximum(levels[self._in_clean_air].max(axis=0, initial=0), -levels.min(axis=0))
+        if (trend := self._fitter.plan.trend) is not None:
+            by_air_mass = np.sqrt(self._harm.variance(trend[None])[0]) * np.abs(self._extra_air_mass).max()
+            wander = np.maximum(wander, self._likeness * by_air_mass)
         mean_sigmas = levels / np.maximum(mean_errors / self._totals[:, None], wander / 2)
         found = []
         for place, gas in enumerate(self._others, start=self._count):

@@ -8,6 +8,8 @@ from scipy import fft
 from sof.arrays import FloatArray
 from sof.retrieval.model import Band, WorkingLineShape
 
+LAST_PATH = 0.9  # of the scan: a ripple from beyond it comes from its end, and is no fringe
+
 _BRIGHTNESS_TERMS = 6
 _MIRRORED_POINTS = 48
 

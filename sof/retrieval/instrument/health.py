@@ -4,6 +4,7 @@ import numpy as np
 
 from sof.arrays import BoolArray, FloatArray
 from sof.retrieval.findings import Fringe, Health, WindowHealth
+from sof.retrieval.instrument.disturbances import LAST_PATH
 from sof.retrieval.instrument.line_shape import line_width_cm1
 from sof.retrieval.reference import Reference
 from sof.retrieval.windows import BlockFit
@@ -31,6 +32,7 @@ def health_of(fitted: BlockFit, reference: Reference, members: BoolArray) -> Hea
                 fringes=tuple(
                     Fringe(period_cm1, 2**0.5 * _rms(ripples[:, place]))
                     for place, period_cm1 in enumerate(plan.disturbances.fringes_cm1)
+                    if period_cm1 * LAST_PATH * plan.line_shape.max_opd_cm > 1
                 ),
                 held_mg_m2=fitter.optics.held_mg_m2,
             )

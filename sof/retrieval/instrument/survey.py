@@ -8,11 +8,11 @@ from scipy.ndimage import median_filter
 
 from sof.arrays import FloatArray
 from sof.retrieval.fit import WindowFitter
-from sof.retrieval.instrument.disturbances import Disturbances, fringe_terms
+from sof.retrieval.instrument.disturbances import LAST_PATH, Disturbances, fringe_terms
 from sof.retrieval.windows import BlockFit
 
 _LONGEST_PERIOD_CM1 = 60.0  # a longer one is part of the continuum
-_LAST_PATH = 0.9  # of the scan: where it is cut off, drift leaves a ripple of its own
+_SHARP_END = 0.3  # modulation at the end of the scan
 _MOST_FRINGES = 3
 _TRIALS_PER_CYCLE = 4
 _PEAK_CONTRAST = 3.0  # power over that at neighbouring periods
@@ -101,7 +101,10 @@ def _fringes(
     size = fft.next_fast_len(_TRIALS_PER_CYCLE * max(band.grid.size for band in bands.values()), real=True)
     line_shape = next(iter(fitters.values())).plan.line_shape
     opd_cm = fft.rfftfreq(size, line_shape.step_cm1)
-    possible = (opd_cm >= 1 / _LONGEST_PERIOD_CM1) & (opd_cm <= _LAST_PATH * line_shape.max_opd_cm)
+    # Where a scan is cut off sharply, drift leaves a ripple that is worth fitting like a fringe.
+    is_sharp = abs(line_shape.modulation(np.array([0.99 * line_shape.max_opd_cm]))[0]) > _SHARP_END
+    longest_cm = (1.05 if is_sharp else LAST_PATH) * line_shape.max_opd_cm
+    possible = (opd_cm >= 1 / _LONGEST_PERIOD_CM1) & (opd_cm <= longest_cm)
     count = min(len(rows) for rows in residuals.values())
     chance = max(1 + (_CHANCE_SIGMAS + 1) / np.sqrt(count) + 8 / count, 2)
     scans = {
