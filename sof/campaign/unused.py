@@ -13,7 +13,7 @@ def unused_settings(settings: Settings, *, has_recorded_gps: bool, has_recorded_
         f"no effect here, because {reason}."
         for table, keys, reason in (
             *_without_their_input(settings, has_recorded_gps, has_recorded_wind),
-            *_without_spectra(settings),
+            *_without_spectra(settings, has_recorded_wind),
             *_overruled(settings),
         )
         if keys
@@ -35,6 +35,8 @@ def _without_their_input(settings: Settings, recorded_gps: bool, recorded_wind: 
         yield "spectra", _typed(settings.spectra, but=for_recorded), "[inputs] names no spectra"
     if not inputs.columns:
         yield "columns", _typed(settings.columns), "[inputs] names no table of columns"
+    if not inputs.in_situ:
+        yield "in_situ", _typed(settings.in_situ), "[inputs] names no in-situ log"
     if not inputs.gps:
         keys = _typed(settings.gps, but=("clock_offset_s",) if recorded_gps else ())
         yield "gps", keys, "[inputs] names no GPS log"
@@ -49,16 +51,18 @@ def _without_their_input(settings: Settings, recorded_gps: bool, recorded_wind: 
             yield "[periods]", ["anemometer"], "no wind was recorded"
 
 
-def _without_spectra(settings: Settings) -> Iterator[Unused]:
+def _without_spectra(settings: Settings, recorded_wind: bool) -> Iterator[Unused]:
     if not settings.inputs.columns:
         return
     reason = "the columns come from a table, and no spectra are fitted"
-    yield "", _typed(settings, only=("library", "windows", "new_references")), reason
-    yield "instrument", _typed(settings.instrument, but=("name",)), reason
+    whole = ("library", "windows", "new_references", *(() if recorded_wind else ("periods",)))
+    yield "", _typed(settings, only=whole), reason
+    yield "instrument", _typed(settings.instrument), reason
     yield "quality", _typed(settings.quality, but=("max_gps_gap_s",)), reason
     yield "plume", _typed(settings.plume, only=("temperature_c",)), reason
-    tables = {table for period in settings.periods for table, _ in period.values}
-    yield "[periods]", sorted(tables - {"anemometer"}), reason
+    if recorded_wind:
+        tables = {table for period in settings.periods for table, _ in period.values}
+        yield "[periods]", sorted(tables - {"anemometer"}), reason
 
 
 def _overruled(settings: Settings) -> Iterator[Unused]:

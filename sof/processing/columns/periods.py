@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from datetime import UTC, datetime
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from sof.processing.columns.retrieve import CleanAir
 from sof.processing.columns.table import Columns, columns_from_spectra
 from sof.retrieval.findings import Findings
 from sof.retrieval.options import DriftMode
+from sof.retrieval.renewal import plan_blocks
 
 NOT_FITTED = "its period could not be fitted"
 
@@ -31,6 +33,7 @@ def columns_of_periods(
     """A period that can't be fitted costs only its own spectra."""
     periods, notes = _periods(measured)
     asked_s = [moment.timestamp() for moment in measured.campaign.settings.new_references]
+    notes += _idle_references(periods, asked_s)
     fitted: list[tuple[Period, Columns]] = []
     failed: list[tuple[Period, SofError]] = []
     for place, period in enumerate(periods):
@@ -70,6 +73,21 @@ def _periods(measured: Measurements) -> tuple[Sequence[Period], list[str]]:
     periods, notes = periods_of_files(measured.campaign, measured.entries)
     gps, marks_s = measured.recorded_gps, measured.reference_marks_s
     return [replace(period, gps=gps, reference_marks_s=marks_s) for period in periods], notes
+
+
+def _idle_references(periods: Sequence[Period], asked_s: Sequence[float]) -> list[str]:
+    idle_s = set(asked_s)
+    for period in periods if asked_s else ():
+        time_s = np.array([one.start_s + one.duration_s / 2 for one in period.entries if not one.problem])
+        if len(time_s):
+            blocks = plan_blocks(time_s, np.ones(len(time_s)), sorted([*period.reference_marks_s, *asked_s]))
+            starts = {block.start for block in blocks[1:]}
+            idle_s -= {moment_s for moment_s in asked_s if np.searchsorted(time_s, moment_s) in starts}
+    return [
+        f"new_references: {datetime.fromtimestamp(moment_s, UTC):%Y-%m-%d %H:%M:%S} UTC starts no new "
+        "reference, because too few spectra lie on one side of it."
+        for moment_s in sorted(idle_s)
+    ]
 
 
 def _joined(parts: Sequence[Columns]) -> Columns:
