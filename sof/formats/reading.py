@@ -89,7 +89,9 @@ class Notes:
         """Warn of each of these settings that is given, since this file's format has no use for it."""
         for setting in settings:
             if getattr(options, setting, None) not in (None, (), {}):
-                self.warn(f"{name}: {setting} was not used, as it doesn't apply to {self.read_as['format']}.")
+                self.warn(
+                    f"{name}: {setting} was not used, as it doesn't apply to this format: {self.read_as['format']}."
+                )
 
     def attach(self, frame: pd.DataFrame) -> pd.DataFrame:
         read_as = dict(sorted(self.read_as.items(), key=lambda fact: fact[0] != "format"))

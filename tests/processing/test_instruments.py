@@ -1,9 +1,11 @@
+import re
 import shutil
 
 import numpy as np
 import pandas as pd
 import pytest
 
+import sof
 from sof.campaign.inputs.measurements import gather_measurements
 from sof.campaign.load import load_campaign
 from sof.errors import SofError
@@ -172,3 +174,46 @@ def test_a_background_that_no_air_has_shows_a_wrong_unit(folder):
     write(folder / "sniffer.csv", "time,CH4 (ppm)", range(9), lambda _: 1950)
     with pytest.raises(SofError, match="times clean air's"):
         gathered(folder, TWO + SNIFFER)
+
+
+def test_rates_depth_and_ratio_by_hand(folder):
+    source = f'[[sources]]\nname = "Stack"\nlatitude = 0.004\nlongitude = {10 + 1000 / DEGREE_M}\n'
+    ratio = '[[ratios]]\nspecies = "benzene"\nto = "SO2"\nsource = "Stack"\n'
+    transect = "[[transects]]\nstart = 2026-04-23T12:00:00Z\nend = 2026-04-23T12:03:20Z\n"
+    gathered(folder, 'species = ["SO2", "NO2"]\n' + TWO + SNIFFER + source + ratio + transect)
+    results = sof.process(folder, out=folder / "out")
+    # 50 mg/m2 over 200 m under 4 m/s is 40 g/s. 5 ppb of benzene come with 1 mg/m3 of SO2.
+    rates = results.summary[results.summary["period"] == "survey"].set_index("species")["mean_kg_h"]
+    expected = {"SO2": 144, "NO2": 28.8, "benzene": 144 * 5e-3 * 78.11 / MOLAR_VOLUME_L}
+    assert rates[list(expected)].to_dict() == pytest.approx(expected, rel=0.005)
+    # 50 mg/m2 over 1 mg/m3.
+    assert results.survey.transects["plume_depth_m"].tolist() == pytest.approx([50], rel=0.01)
+    report = (results.out / "report.html").read_text(encoding="utf-8")
+    assert "8 s taken off each time" in report
+
+
+def test_spectra_and_a_table_share_a_pass(shared, tmp_path):
+    reno, library = shared / "campaigns" / "reno", shared / "reference"
+    folder = shutil.copytree(reno, tmp_path / "reno", copy_function=shutil.copyfile)
+    toml = (reno / "campaign.toml").read_text(encoding="utf-8")
+    toml = re.sub(r"species = .*", 'species = ["ethene", "NH3"]', toml)
+    (folder / "campaign.toml").write_text(toml, encoding="utf-8")
+    alone = sof.process(folder, library=library, out=tmp_path / "alone")
+    # An instrument on local time, whose gas is three times the ethene.
+    rows = alone.columns[alone.columns["ethene_quality"] == "ok"]
+    local = rows["time"].dt.tz_convert("America/Los_Angeles").dt.tz_localize(None)
+    table = rows[["sun_elevation_deg", "sun_azimuth_deg"]].assign(
+        time=local, NO2_mg_m2=3 * rows["ethene_mg_m2"]
+    )
+    table.to_csv(folder / "uv.csv", index=False)
+    entry = '[inputs]\ncolumns = [{ file = "uv.csv", time_zone = "UTC-7" }]'
+    (folder / "campaign.toml").write_text(toml.replace("[inputs]", entry), encoding="utf-8")
+    both = sof.process(folder, library=library, out=tmp_path / "both")
+    before, after = (one.fluxes.set_index("species")["flux_kg_h"] for one in (alone, both))
+    fitted = ["time", "ethene_mg_m2", "NH3_mg_m2", "NH3_quality"]
+    own = both.columns[both.columns["instrument"] == "spectra"].reset_index(drop=True)
+    pd.testing.assert_frame_equal(own[fitted], alone.columns[fitted], check_dtype=False)
+    # The gases share the plume's limits, so one more of them moves the others' baselines a little.
+    assert after[["ethene", "NH3"]].tolist() == pytest.approx(before.tolist(), rel=0.02)
+    assert after["NO2"] == pytest.approx(3 * before["ethene"], rel=0.02)
+    assert set(both.columns["instrument"]) == {"spectra", "uv.csv"}

@@ -48,6 +48,7 @@ def spectrum_entries(
         if index:
             table = read_table(index, options, expect=FILE_NAMES)
             entries, notes = index_entries(table, index.parent, campaign.folder, options), table.notes
+            notes.not_used(index.name, options, ["times"])
         else:
             entries = file_entries(files, campaign.settings.inputs.spectra, options, notes)
     if warnings is not None:

@@ -43,10 +43,6 @@ class Measurements:
     inputs: list[InputRead] = field(default_factory=list)
 
     @property
-    def columns(self) -> pd.DataFrame | None:
-        return self.tables[0].frame if self.tables and not self.entries else None
-
-    @property
     def fitted_species(self) -> tuple[str, ...]:
         """The species that no table gives, and that therefore come from the spectra."""
         given = {name for table in self.tables for name in table.species}

@@ -32,5 +32,5 @@ def gps_from_bytes(raw: bytes, name: str, options: GpsOptions | None = None) -> 
     else:
         table = parse_table(raw, name, options, expect=("latitude", "longitude", "lat", "lon"))
         return track_frame(read_gps_table(table), name, table.notes)
-    notes.not_used(name, options, ("time_column", "latitude_column", "longitude_column", "scale"))
+    notes.not_used(name, options, ("time_column", "latitude_column", "longitude_column", "scale", "sheet"))
     return track_frame(fixes, name, notes)

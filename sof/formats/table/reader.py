@@ -47,6 +47,7 @@ def parse_table(
     text, encoding = decode_with_encoding(raw, name)
     table = _from_text(text, name, options, expect)
     table.notes.read_as |= {"format": f"table with {SEPARATOR_NAMES[table.separator]}", "encoding": encoding}
+    table.notes.not_used(name, options, ["sheet"])
     return _in_its_layout(table)
 
 

@@ -42,7 +42,16 @@ _FIXED_LAYOUTS = (
     (soundings.is_wyoming_list, soundings.read_wyoming_list),
     (soundings.is_igra, soundings.read_igra),
 )
-_FOR_TABLES = ("speed_column", "direction_column", "height_column", "time_column", "scale", "unit", "missing")
+_FOR_TABLES = (
+    "speed_column",
+    "direction_column",
+    "height_column",
+    "time_column",
+    "scale",
+    "unit",
+    "missing",
+    "sheet",
+)
 
 
 def read_wind(path: Path, options: WindOptions | None = None) -> pd.DataFrame:
