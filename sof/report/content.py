@@ -18,6 +18,7 @@ from sof.formats.reading import InputRead
 from sof.report.options import ReportOptions
 from sof.report.page.review import ReviewRecord
 from sof.retrieval.example import ExampleFit
+from sof.retrieval.findings import Findings
 
 
 class ListedReference(Protocol):
@@ -55,6 +56,7 @@ class ReportContent:
     citations: Sequence[str] = ()
     crew_notes: Sequence[tuple[datetime, str]] = ()
     derived: Derived = field(default_factory=Derived)
+    findings: Findings = field(default_factory=Findings)
     review: ReviewRecord = field(default_factory=ReviewRecord)
     inputs: Sequence[InputRead] = ()
     options: ReportOptions = ReportOptions()

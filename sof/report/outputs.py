@@ -49,10 +49,12 @@ def _write_tables(content: ReportContent, out: Path) -> None:
     }
     optional = {
         "source_shares": survey.shares,
+        "area_sums": survey.sums,
         "comparisons": derived.comparisons,
         "ratios": derived.ratios,
         "tracer": survey.tracer,
         "located_sources": survey.located,
+        "driving": survey.spans,
     }
     tables = always | {name: frame for name, frame in optional.items() if len(frame)}
     for name, frame in {"columns": content.columns, **tables}.items():

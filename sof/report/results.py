@@ -119,7 +119,15 @@ class SourceResults:
 
     @property
     def transects_text(self) -> str:
-        counts = sorted({view.row["count"] for view in self.gases.values() if view.has_result}) or [0]
+        if all(view.row["method"] == "inversion" for view in self.gases.values() if view.has_result):
+            return "modelled" if self.has_result else "0"
+        counts = sorted(
+            {
+                view.row["count"]
+                for view in self.gases.values()
+                if view.has_result and view.row["method"] != "inversion"
+            }
+        )
         return "–".join(map(str, dict.fromkeys([counts[0], counts[-1]])))
 
 
@@ -159,6 +167,9 @@ class SurveyResults:
 
     def views(self, species: str) -> list[ResultView]:
         return [source.gases[species] for source in self.sources if species in source.gases]
+
+    def label(self, name: str) -> str:
+        return source.label if (source := self.of(name)) else listed(name.split(" + "))
 
     def of(self, name: str) -> SourceResults | None:
         return next((source for source in self.sources if source.name == name), None)

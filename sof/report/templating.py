@@ -14,7 +14,7 @@ from sof import __version__
 from sof.report import wording
 
 _FILTERS = (
-    wording.bearing, wording.counted, wording.fixed, wording.listed,
+    wording.bearing, wording.counted, wording.duration, wording.fixed, wording.listed,
     wording.plus_minus, wording.sentence, wording.significant, wording.to_uncertainty, wording.wind_text,
     wording.text_blocks, wording.in_even_parts,
 )  # fmt: skip

@@ -135,6 +135,10 @@ def day_text(time: datetime) -> str:
     return f"{time.day} {_MONTHS[time.month - 1][:3]}"
 
 
+def duration(hours: float) -> str:
+    return f"{hours:.1f} hours" if hours >= 2 else counted(max(1, round(60 * hours)), "minute")
+
+
 def counted(count: int, one: str, several: str = "") -> str:
     return f"{fixed(count)} {one if count == 1 else several or one + 's'}"
 

@@ -13,7 +13,7 @@ INTERMITTENT_COLUMNS = ("source", "species", "count", "high_count", "high_kg_h",
 FEWEST_PASSES = 4
 TIMES_APART = 3.0
 _SIGMAS_APART = 4.0
-_INFLOW_SCATTER = 0.2  # of a neighbour's gas, which is taken off and leaves its scatter behind
+_INFLOW_SCATTER = 0.2  # of the largest inflow: an unsteady neighbour's gas is never taken off exactly
 _NOISE = ("retrieval noise", "baseline", "sampling")
 
 
@@ -23,9 +23,7 @@ def intermittent_rows(survey: Survey) -> Iterator[dict[str, Any]]:
     variance = (budget["standard_kg_h"] ** 2).groupby([budget["name"], budget["species"]]).sum()
     fluxes = survey.fluxes[survey.fluxes["valid"]]
     noise = np.sqrt(variance.reindex(pd.MultiIndex.from_frame(fluxes[["transect", "species"]])).to_numpy())
-    fluxes = fluxes.assign(
-        noise_kg_h=np.hypot(np.nan_to_num(noise), _INFLOW_SCATTER * fluxes["inflow_kg_h"].fillna(0))
-    )
+    fluxes = fluxes.assign(noise_kg_h=np.nan_to_num(noise))
     for (source, species), passes in fluxes.groupby(["source", "species"], sort=False):
         if len(passes) >= FEWEST_PASSES and (found := _groups(passes.sort_values("flux_kg_h"))):
             row = {"source": source, "species": species, "count": len(passes)} | found
@@ -40,9 +38,11 @@ def _groups(passes: pd.DataFrame) -> dict[str, Any] | None:
     split = int(below[np.argmax(explained)])
     low, high = flux[:split], flux[split:]
     # The low group's own scatter counts too: the two tails of one wide spread are not two states.
-    spread = max(np.sqrt(np.mean(noise**2)), low.std(ddof=1)) if split > 1 else np.inf
-    is_apart = high.mean() - max(low.mean(), 0) > _SIGMAS_APART * spread
-    if not (is_apart and high.mean() > TIMES_APART * low.mean()):
+    from_upwind = _INFLOW_SCATTER * passes["inflow_kg_h"].fillna(0).abs().max()
+    spread = max(np.sqrt(np.mean(noise**2)), from_upwind, low.std(ddof=1)) if split > 1 else np.inf
+    gap = high.mean() - max(low.mean(), 0)
+    carries_most = gap * len(high) > flux.sum() / 2
+    if not (gap > _SIGMAS_APART * spread and high.mean() > TIMES_APART * low.mean() and carries_most):
         return None
     return {"high_count": len(high), "high_kg_h": high.mean(), "low_kg_h": low.mean()}
 

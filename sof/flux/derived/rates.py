@@ -108,6 +108,8 @@ def summed(results: Sequence[Result], **fields: Any) -> Result:
     row = {
         "period": rows[0]["period"],
         "source": rows[0]["source"],
+        "part_of": rows[0]["part_of"],
+        "method": rows[0]["method"],
         "start": min(row["start"] for row in rows),
         "end": max(row["end"] for row in rows),
         "count": min(row["count"] for row in rows),

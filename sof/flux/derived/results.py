@@ -120,8 +120,14 @@ def _derived_gas(
         known = [part for part in parts if part and part.rate]
         if len(known) < len(parts):
             return None
-        return summed(
-            known, source=source, species=known[0].row["species"], derived_from="the sum of its areas"
+        parent = next((one.part_of or "" for one in options.sources if one.name == source), "")
+        total = summed(
+            known, source=source, part_of=parent, method="sum of areas", species=known[0].row["species"]
+        )
+        count = sum(part.row["count"] for part in known if part.row["method"] != "inversion")
+        return Result(
+            total.row | {"count": count or total.row["count"], "derived_from": "the sum of its areas"},
+            total.rate,
         )
     ratio = ratios.get(source) or ratios.get(None)
     measured = (one for one in results.get(source, []) if ratio and one.row["species"] == ratio.to)

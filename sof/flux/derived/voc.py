@@ -30,7 +30,8 @@ def voc_total(results: Sequence[Result], compounds: Compounds) -> tuple[Result |
             left_out.append(f"{name} is not added to {NMVOC}, because {holders[0]} counts it already.")
         else:
             counted.append(result)
-    known = [result for result in counted if result.rate]
+    names = {result.row["species"] for result in counted}
+    known = [result for result in candidates if result.rate and result.row["species"] in names]
     if not known:
         return None, left_out
     missing = [result.row["species"] for result in counted if not result.rate]

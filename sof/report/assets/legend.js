@@ -12,15 +12,18 @@ function shadesOf(ramp, count) {
 
 function fillLegend(legend, survey, species, shown) {
   const key = (symbol, text) => element("div", "key", element("span", "", element("i", symbol)), text);
+  const emission = shown.emission ? species?.emission : null;
   const keys = [
     survey.sources.some((source) => !source.outline) && key("source-symbol", "Source"),
-    shown.areas && species?.areas.length > 0 && key("area-symbol", "Likely source (95, 50 %)"),
+    emission?.unresolved.length > 0 && key("unresolved-symbol", "Not resolved"),
+    shown.peaks && species?.located.length > 0 && key("located-symbol", "Likely source"),
     survey.sources.some(({ rates }) => rates[survey.species.indexOf(species)]?.endsWith("*")) && element("div", "key", "* indicative"),
     shown.arrows && key("arrow-symbol", "Wind (longer is faster)"),
     shown.rejected && key("rejected-symbol", "Rejected spectrum"),
   ];
   legend.replaceChildren(...keys.filter(Boolean));
   if (!species) return;
+  if (emission) legend.prepend(colourScale(`Emission, kg/h per ${emission.cellM} m cell`, survey.emissionRamp, 0, emission.high));
   legend.prepend(colourScale(`${species.name} column, mg/m²`, survey.ramp, species.low, species.high));
 }
 

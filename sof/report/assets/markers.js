@@ -12,14 +12,14 @@ function sourceLayer(sources) {
       const bounds = L.geoJSON(source.outline, { style, pane: "outlines", interactive: false }).addTo(layer).getBounds();
       const [north, middle, south] = [bounds.getNorth(), bounds.getCenter().lat, bounds.getSouth()];
       const [west, centre, east] = [bounds.getWest(), bounds.getCenter().lng, bounds.getEast()];
-      const gap = isWhole ? 8 : 1;
+      const gap = isWhole ? 13 : 1; // clear of a ring road
       places = [
         { position: [north, centre], east: 0, south: -1, gap },
         { position: [south, centre], east: 0, south: 1, gap },
-        ...(isWhole ? [] : [{ position: [south, centre], east: 0, south: -1, gap: 2 }]),
+        { position: [south, centre], east: 0, south: -1, gap: isWhole ? 8 : 2 },
         { position: [middle, east], east: 1, south: 0, gap },
         { position: [middle, west], east: -1, south: 0, gap },
-        ...placesAround(source.position, 2),
+        ...(isWhole ? [] : placesAround(source.position, 2)),
       ];
     } else {
       markerAt(source.position, "source-marker", element("i", "source-symbol"), { zIndexOffset: 2000 }).bindPopup(card).addTo(layer);
@@ -30,12 +30,8 @@ function sourceLayer(sources) {
   return [layer, labels];
 }
 
-function fillLikelyAreas(layer, species) {
+function fillPeaks(layer, species) {
   layer.clearLayers();
-  for (const { outline } of species.areas) {
-    const style = { color: "#0072b2", weight: 1, fillOpacity: 0.2 };
-    L.geoJSON(outline, { style, interactive: false }).addTo(layer);
-  }
   for (const { position, facts } of species.located.filter((found) => found.position)) {
     markerAt(position, "located-marker", element("i", "located-symbol"), { zIndexOffset: 1000 })
       .bindPopup(() => popupCard(`Likely source of ${species.name}`, facts))

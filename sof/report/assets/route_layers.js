@@ -181,6 +181,39 @@ function rejectedLayer(route, shownSpecies) {
   return layer;
 }
 
+/* Where the gas is released, with hatching on the ground where the drive can't tell. */
+function emissionLayer(map, shownSpecies, shades) {
+  return new CanvasLayer("emission", (pen, size) => {
+    const emission = shownSpecies().emission;
+    if (!emission) return;
+    const trace = (ring) => {
+      ring.forEach(([longitude, latitude], i) => {
+        const { x, y } = map.latLngToContainerPoint([latitude, longitude]);
+        pen[i ? "lineTo" : "moveTo"](x, y);
+      });
+      pen.closePath();
+    };
+    pen.globalAlpha = 0.85;
+    for (const [ring, share] of emission.cells) {
+      pen.beginPath();
+      trace(ring);
+      pen.fillStyle = shades[Math.round(share * (shades.length - 1))];
+      pen.fill();
+    }
+    pen.beginPath();
+    emission.unresolved.forEach(trace);
+    pen.clip("evenodd");
+    pen.beginPath();
+    for (let x = 0; x < size.x + size.y; x += 7) {
+      pen.moveTo(x, 0);
+      pen.lineTo(x - size.y, size.y);
+    }
+    pen.strokeStyle = "#a3aeb9";
+    pen.lineWidth = 0.8;
+    pen.stroke();
+  });
+}
+
 /* Lines of latitude and longitude, which place a map that has nothing under it. */
 function graticuleLayer(map, coveredBoxes) {
   return new CanvasLayer("graticule", (pen, size) => {

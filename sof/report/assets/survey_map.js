@@ -14,14 +14,15 @@ function showSurvey(map, survey) {
   const shades = shadesOf(survey.ramp, 64);
   const columns = survey.species.map((species) => columnLayer(route, species, shades));
   const rejected = rejectedLayer(route, () => survey.species[speciesIndex]);
+  const emission = emissionLayer(map, () => survey.species[speciesIndex], shadesOf(survey.emissionRamp, 64));
   const graticule = graticuleLayer(map, () => covered);
   const [sources, sourceLabels] = sourceLayer(survey.sources);
-  const [arrows, labels, areas] = [L.layerGroup(), L.layerGroup(), L.layerGroup()];
+  const [arrows, labels, peaks] = [L.layerGroup(), L.layerGroup(), L.layerGroup()];
   const legend = element("div", "legend");
 
   const legendHolder = document.getElementById("map-legend"); // the report has it under the map
   const switches = survey.species.length + survey.plans.length + survey.tiles.length;
-  const collapsed = container.clientWidth < 560 || 19 * switches + (legendHolder ? 170 : 340) > container.clientHeight;
+  const collapsed = container.clientWidth < 560 || 19 * switches + (legendHolder ? 190 : 390) > container.clientHeight;
   const layerControl = L.control.layers({}, {}, { collapsed, autoZIndex: false }).addTo(map);
   columns.forEach((layer, i) => layerControl.addBaseLayer(layer, asHtml(survey.species[i].name)));
   if (legendHolder) legendHolder.append(legend);
@@ -32,7 +33,8 @@ function showSurvey(map, survey) {
   // On the map of a whole site, what belongs to single transects would bury the areas.
   const overlays = [
     [sources, "Sources", survey.sources.length, true],
-    [areas, "Likely source area", survey.species.some((species) => species.areas.length), true],
+    [emission, "Emission map", survey.species.some((species) => species.emission), true],
+    [peaks, "Likely sources", survey.species.some((species) => species.located.length), !survey.isWholeSite],
     [labels, "Transect fluxes", survey.transects.length, !survey.isWholeSite],
     [arrows, "Wind", survey.arrows.length, !survey.isWholeSite],
     [rejected, "Rejected spectra", survey.species.length && route.qualities.some(isRejection), !survey.isWholeSite],
@@ -43,12 +45,13 @@ function showSurvey(map, survey) {
   function fitSurvey() {
     const isBare = collapsed || container.classList.contains("on-paper");
     const margin = survey.isWholeSite ? 14 : 50;
-    const padding = { paddingTopLeft: [isBare ? margin : 50, 40], paddingBottomRight: [isBare ? margin : 205, legendHolder ? 32 : 56] };
+    const padding = { paddingTopLeft: [isBare ? margin : 50, 46], paddingBottomRight: [isBare ? margin : 215, legendHolder ? 28 : 56] };
     if (survey.frame) map.fitBounds(survey.frame, { ...padding, maxZoom: 17, animate: false });
   }
 
   function showLegend() {
-    const shown = { areas: map.hasLayer(areas), arrows: map.hasLayer(arrows), rejected: map.hasLayer(rejected) };
+    const shown = { emission, peaks, arrows, rejected };
+    for (const name in shown) shown[name] = map.hasLayer(shown[name]);
     fillLegend(legend, survey, survey.species[speciesIndex], shown);
   }
 
@@ -61,14 +64,16 @@ function showSurvey(map, survey) {
   }
 
   function spread() {
-    covered = spreadLabels(map, [...sourceLabels, ...labels.getLayers()], columns[speciesIndex]?.spots ?? []);
+    const spots = columns[speciesIndex]?.spots ?? [];
+    covered = spreadLabels(map, [...sourceLabels, ...labels.getLayers()], spots);
+    covered.push(...spots.map(({ x, y }) => L.bounds([x - 3, y - 3], [x + 3, y + 3])));
     graticule.redraw();
   }
 
   function refresh() {
     const species = survey.species[speciesIndex];
     sourceLabels.forEach(({ label }, i) => { label.lastChild.textContent = survey.sources[i].rates[speciesIndex] ?? ""; });
-    if (species) fillLikelyAreas(areas, species);
+    if (species) fillPeaks(peaks, species);
     placeMarkers();
     if (species && list) fillTransectList(list, survey, speciesIndex, chosen, choose);
   }
@@ -98,7 +103,7 @@ function showSurvey(map, survey) {
   map.on("baselayerchange", ({ layer }) => {
     speciesIndex = columns.indexOf(layer);
     map.closePopup();
-    rejected.redraw();
+    for (const drawn of [rejected, emission]) drawn.redraw();
     refresh();
   });
   map.on("zoomend overlayadd", placeMarkers);

@@ -15,6 +15,7 @@ import shapely
 
 from sof.arrays import FloatArray
 from sof.report.content import ReportContent
+from sof.report.ground.emission import HOLDING_PERCENT
 from sof.report.ground.layout import Layout
 from sof.report.ground.route import longitude_near, placed_rows
 from sof.report.templating import printable
@@ -107,15 +108,24 @@ def _survey_layers(content: ReportContent, layout: Layout) -> Iterator[tuple[str
         [source.model_dump() for source in content.sources],
         columns=["name", "latitude", "longitude", "height_m", "radius_m", "part_of"],
     ).fillna({"part_of": ""})
-    areas = pd.DataFrame(
-        [(area.species, area.confidence_percent) for area in layout.areas],
-        columns=["species", "confidence_percent"],
+    areas = [(view, percent) for view in layout.emissions for percent in HOLDING_PERCENT]
+    held = pd.DataFrame(
+        [(view.species, percent) for view, percent in areas], columns=["species", "confidence_percent"]
     )
+    cells = [
+        _features(
+            pd.DataFrame({"species": view.species, "rate_kg_h": view.kg_h, "resolved": view.resolved}),
+            view.cells,
+        )
+        for view in layout.emissions
+    ]
     yield "transects", "MultiLineString", _transects(content, layout)
     yield "sources", "Point", _points(sources)
     yield "outlines", "MultiPolygon", _outlines(layout)
     yield "located_sources", "Point", _points(content.survey.located)
-    yield "source_areas", "MultiPolygon", _features(areas, [area.outline for area in layout.areas])
+    yield "source_areas", "MultiPolygon", _features(held, [view.holding(percent) for view, percent in areas])
+    if cells:
+        yield "emission_map", "Polygon", pd.concat(cells, ignore_index=True)
 
 
 def _features(table: pd.DataFrame, shapes: object) -> gpd.GeoDataFrame:

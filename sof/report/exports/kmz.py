@@ -56,7 +56,7 @@ def write_kmz(content: ReportContent, layout: Layout, path: Path) -> None:
                 curtain_sets=[_curtain_set(content, layout, places, name) for name in content.species],
                 road=[" ".join(places[piece]) for piece in route.pieces(slice(0, len(places)))],
                 sources=layout.sources,
-                areas=layout.areas,
+                emissions=layout.emissions,
                 ring_text=lambda ring: " ".join(_coordinates(np.array(ring.coords))),
             )
         archive.writestr(archive_member("source.png"), _source_icon())

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sof.report.content import ReportContent
+from sof.report.ground.emission import EmissionView
 from sof.report.ground.route import Route, route_of
-from sof.report.ground.source_areas import SourceArea, source_areas
 from sof.report.ground.sources import SourceView, source_views
 from sof.report.ground.transects import TransectView, transect_views
 from sof.report.results import SurveyResults, survey_results
@@ -16,7 +16,7 @@ from sof.report.results import SurveyResults, survey_results
 class Layout:
     route: Route
     transects: list[TransectView]
-    areas: list[SourceArea]
+    emissions: list[EmissionView]
     results: SurveyResults
     sources: list[SourceView]
 
@@ -25,8 +25,8 @@ def layout_of(content: ReportContent) -> Layout:
     route, results = route_of(content), survey_results(content)
     return Layout(
         route,
-        transect_views(content),
-        source_areas(content.survey, route.centre),
+        transect_views(content, results),
+        [EmissionView.of(grid, route.centre) for grid in content.survey.emission_maps],
         results,
         source_views(content, results, route.centre),
     )

@@ -6,6 +6,7 @@ from datetime import tzinfo
 from functools import cached_property
 
 from sof.report.content import ReportContent
+from sof.report.results import SurveyResults
 from sof.report.wording import ShownRow, flux_text, grouped, period, rows_of, wind_text
 
 
@@ -17,6 +18,7 @@ class TransectView:
     fluxes: dict[str, ShownRow]
     is_rejected: bool
     zone: tzinfo
+    source_label: str
 
     @property
     def name(self) -> str:
@@ -25,7 +27,12 @@ class TransectView:
     @property
     def subject(self) -> str:
         place = {"downwind": "Downwind of", "upwind": "Upwind of", "loop": "Around"}.get(self.row["role"])
-        return f"{place} {self.row['source'] or 'an unlisted source'}" if place else ""
+        return f"{place} {self.source_label or 'an unlisted source'}" if place else ""
+
+    @property
+    def sees_parts(self) -> bool:
+        """Whether it took in only a share of some source."""
+        return "%" in self.row["sees"]
 
     def standing(self, species: str | None = None) -> str:
         """Return accepted, upwind or rejected, for the whole transect or for one of its fluxes."""
@@ -54,13 +61,14 @@ class TransectView:
         facts = [
             ("Time", period(row["start"], row["end"], self.zone)),
             ("Source", row["source"]),
+            ("Saw", row["sees"]),
             ("Status", ": ".join(filter(None, [self.standing(), row["reason"] if self.is_rejected else ""]))),
             ("Wind", wind_text(row["wind_speed_m_s"], row["wind_from_deg"])),
         ]
         return [(name, text) for name, text in facts if text]
 
 
-def transect_views(content: ReportContent) -> list[TransectView]:
+def transect_views(content: ReportContent, results: SurveyResults) -> list[TransectView]:
     survey = content.survey
     fluxes = grouped(rows_of(survey.fluxes), "transect")
     wholly_rejected = set(survey.rejected["transect"][survey.rejected["species"] == ""])
@@ -70,6 +78,7 @@ def transect_views(content: ReportContent) -> list[TransectView]:
             {flux["species"]: flux for flux in fluxes[row["transect"]]},
             row["transect"] in wholly_rejected or not (row["valid"] or row["role"] == "upwind"),
             content.options.zone,
+            row["source"] and results.label(row["source"]),
         )
         for row in rows_of(survey.transects)
     ]

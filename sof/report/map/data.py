@@ -8,13 +8,15 @@ from urllib.parse import urlsplit
 
 import numpy as np
 import pandas as pd
+import shapely
 import xyzservices.providers
 from shapely.geometry import mapping
 
 from sof.arrays import FloatArray
 from sof.flux.times import utc_times
-from sof.report.colours import COLUMN_RAMP
+from sof.report.colours import COLUMN_RAMP, EMISSION_RAMP
 from sof.report.content import ReportContent
+from sof.report.ground.emission import EmissionView
 from sof.report.ground.layout import Layout, column_range_mg_m2
 from sof.report.ground.route import Route, longitude_near
 from sof.report.ground.sources import SourceView, located_facts
@@ -57,6 +59,7 @@ def map_data(content: ReportContent, layout: Layout) -> Json:
         if (leading := layout.results.leading_gases)
         else 0,
         "ramp": COLUMN_RAMP,
+        "emissionRamp": EMISSION_RAMP,
         "zone": content.zone_name,
         "offsets": _offsets(route, zone),
     }
@@ -77,13 +80,11 @@ def _frame(content: ReportContent, layout: Layout) -> list[list[float]] | None:
     road = np.column_stack([route.latitude, route.longitude])
     spans = list(zip(layout.transects, route.transect_spans, strict=True))
     measured = [span for view, span in spans if view.standing() == "accepted"] or route.transect_spans
-    located = content.survey.located
-    places = [road[span] for span in measured] or [road]
-    places.append(
-        np.column_stack(
-            [located["latitude"], longitude_near(located["longitude"].to_numpy(float), route.centre)]
-        )
-    )
+    located = content.survey.located.iloc[
+        : 0 if content.sources else None
+    ]  # they stand in for listed sources
+    east = longitude_near(located["longitude"].to_numpy(dtype=float), route.centre)
+    places = [*([road[span] for span in measured] or [road]), np.column_stack([located["latitude"], east])]
     places += [_corners(view, route) for view in layout.sources if view.results.standing != "outside"]
     corners = np.concatenate(places)
     if not len(corners := corners[np.isfinite(corners).all(axis=1)]):
@@ -145,11 +146,7 @@ def _species(content: ReportContent, layout: Layout, name: str) -> Json:
         "high": math.ceil(high / step) * step,
         "packedValues": _packed(content.usable_mg_m2(name)[layout.route.rows], "<f4"),
         "packedErrors": _packed(content.numbers(f"{name}_err_mg_m2")[layout.route.rows], "<f4"),
-        "areas": [
-            {"percent": area.confidence_percent, "outline": mapping(area.outline)}
-            for area in layout.areas
-            if area.species == name
-        ],
+        "emission": next((_emission(view) for view in layout.emissions if view.species == name), None),
         "located": [
             {
                 "position": _position(row["latitude"], row["longitude"], layout.route),
@@ -157,6 +154,20 @@ def _species(content: ReportContent, layout: Layout, name: str) -> Json:
             }
             for row in rows_of(located[located["species"] == name])
         ],
+    }
+
+
+def _emission(view: EmissionView) -> Json:
+    return {
+        "cells": [
+            [shapely.get_coordinates(cell)[:4].tolist(), round(kg_h / view.top_kg_h, 3)]
+            for cell, kg_h in view.shaded
+        ],
+        "unresolved": [
+            shapely.get_coordinates(ring).tolist() for ring in shapely.get_rings(view.unresolved.geoms)
+        ],
+        "high": view.top_kg_h,
+        "cellM": round(view.cell_m),
     }
 
 

@@ -7,7 +7,7 @@ from sof.flux.derived.comparison import INVENTORY
 from sof.flux.derived.voc import NMVOC
 from sof.report.content import ReportContent
 from sof.report.ground.transects import TransectView
-from sof.report.page import review
+from sof.report.page import instrument, review
 from sof.report.results import ResultView, SourceResults, SurveyResults
 from sof.report.wording import (
     MOST_GASES_ACROSS,
@@ -93,7 +93,7 @@ def _largest_area(total: ResultView, results: SurveyResults) -> str:
     ]
     if len(areas) < 2 or not rates or not all(view and view.has_result for view in views):
         return ""
-    return f" The area with the highest rate was {max(rates)[1]}."
+    return f" Of its areas, {max(rates)[1]} had the highest rate."
 
 
 def headlines(content: ReportContent, results: SurveyResults) -> Iterator[Headline]:
@@ -110,6 +110,12 @@ def headlines(content: ReportContent, results: SurveyResults) -> Iterator[Headli
             f"The rate of {_some(unsteady)} came in bursts, so its mean depends on when the vehicle passed."
         )
         yield Headline("Intermittent", text, "rates", is_alert=True)
+    for row in rows_of(content.survey.sums.query("not agrees")):
+        text = f"For {row['species']}, the areas do not add up to the rate of {results.label(row['source'])}."
+        yield Headline("Sum of areas", text, "areas", is_alert=True)
+    yield from (
+        Headline(*line, "instrument", is_alert=True) for line in instrument.headlines(content.findings)
+    )
     yield from (Headline(*line, "review") for line in review.headlines(content.review, content.survey))
 
 
@@ -150,8 +156,11 @@ def _difference(row: ShownRow, results: SurveyResults) -> str:
 
 
 def _subject(row: ShownRow, results: SurveyResults) -> str:
-    source = results.of(row["source"])
-    return f"{row['species']} from {source.label}" if source and len(results.sources) > 1 else row["species"]
+    return (
+        f"{row['species']} from {results.label(row['source'])}"
+        if len(results.sources) > 1
+        else row["species"]
+    )
 
 
 def _some(phrases: list[str]) -> str:

@@ -16,14 +16,15 @@ from sof.report.options import named_path
 from sof.report.page.appendices import appendix_values
 from sof.report.page.budget import BudgetTable, budget_table
 from sof.report.page.first_page import area_table, headlines, opening, tiles
+from sof.report.page.instrument import instrument_section
 from sof.report.plots.rates import RateStrip, bar_panels, rate_strips
 from sof.report.plots.timeline import TimeAxis
 from sof.report.plots.wind import wind_figure, wind_rose
-from sof.report.results import SourceResults, SurveyResults, permit_verdict
+from sof.report.results import SourceResults, SurveyResults
 from sof.report.wording import dates_text, grouped, rows_of
 
 _MOST_STRIPS_IN_THE_EVIDENCE = 7  # the others are in an appendix
-_BARS_BESIDE_THE_MAP = 26  # on paper, where a title and an axis take the room of three
+_BARS_BESIDE_THE_MAP = 29  # on paper, where a title and an axis take the room of three
 Strips = dict[str, list[RateStrip]]
 
 
@@ -69,7 +70,18 @@ def report_sections(content: ReportContent, layout: Layout) -> dict[str, Any]:
         "carbon_numbers": _carbon_numbers(content),
         "tracer": rows_of(survey.tracer),
         "located": rows_of(survey.located),
-        "shares": [row | {"verdict": permit_verdict(row)} for row in rows_of(survey.shares)],
+        "sums": [row for row in rows_of(survey.sums) if row["species"] in results.detected_gases],
+        "shares": {
+            source: {row["species"]: row for row in rows}
+            for source, rows in grouped(rows_of(survey.shares), "source").items()
+        },
+        "share_gases": survey.shares["species"].unique().tolist(),
+        "hours": (survey.spans["end"] - survey.spans["start"])
+        .dt.total_seconds()
+        .groupby(survey.spans["kind"])
+        .sum()
+        / 3600,
+        "instrument": instrument_section(content.findings, content.columns, time),
         "wind": wind_figure(survey, time, operations) if time else None,
         "rose": wind_rose(survey),
         "main_budgets": budgets[:1],

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
+from sof.flux.derived.voc import NMVOC
 from sof.flux.times import posix_s
 from sof.report.colours import INK
 from sof.report.options import Operation
@@ -45,14 +46,16 @@ def bar_panels(results: SurveyResults) -> list[BarPanel]:
     def concern(name: str) -> tuple[bool, bool, bool]:
         views = results.views(name)
         return (
-            name not in results.leading_gases[:1],
+            name not in (NMVOC, *results.leading_gases[:1]),
             not any(view.row["permit"] == "above" for view in views),
-            not any(view.verdict for view in views),
+            not any(map(_has_marks, views)),
         )
 
-    gases = [
-        name for name in results.detected_gases if name in results.leading_gases or _is_bounded(results, name)
-    ]
+    # The VOC total and its largest gas look alike, so each is drawn beside the other only for its own limits.
+    gases = [name for name in results.detected_gases if not results.views(name)[0].is_tracer]
+    twins = [NMVOC, *results.leading_gases[:1]] if NMVOC in gases else []
+    marked = [name for name in twins if any(map(_has_marks, results.views(name)))] or twins[:1]
+    gases = [name for name in gases if name in marked or name not in twins]
     return [
         _panel(
             name,
@@ -62,9 +65,8 @@ def bar_panels(results: SurveyResults) -> list[BarPanel]:
     ]
 
 
-def _is_bounded(results: SurveyResults, name: str) -> bool:
-    """A total repeats the bars of its largest gas, so it is drawn only where it has a limit."""
-    return any(view.verdict or " + " not in view.row["derived_from"] for view in results.views(name))
+def _has_marks(view: ResultView) -> bool:
+    return bool(view.verdict) or is_known(view.reported_kg_h)
 
 
 def _panel(title: str, bars: Sequence[tuple[str, ResultView, bool]]) -> BarPanel:

@@ -31,6 +31,7 @@ class WindFigure:
     speed: Markup
     direction: Markup
     keys: list[tuple[str, str]]
+    has_check: bool
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,9 @@ class WindRose:
 def wind_figure(survey: Survey, time: TimeAxis, operations: Sequence[Operation]) -> WindFigure | None:
     if survey.wind.empty:
         return None
-    used = survey.transects
+    # Only a road that passes downwind of its source can check the vane.
+    is_check = survey.transects["valid"] & (survey.transects["role"] == "downwind")
+    used = survey.transects.assign(plume_from_deg=survey.transects["plume_from_deg"].where(is_check))
     used_s = (posix_s(used["start"]) + posix_s(used["end"])) / 2
     measured = survey.wind[np.isfinite(time.at(posix_s(survey.wind["time"])))]
     speeds = np.concatenate([measured["speed_m_s"], used["wind_speed_m_s"], [0]], dtype=float)
@@ -74,7 +77,7 @@ def wind_figure(survey: Survey, time: TimeAxis, operations: Sequence[Operation])
     speed.dots(used_s, used["wind_speed_m_s"].to_numpy(dtype=float), INK, size=size)
     direction.dots(used_s, around(used["plume_from_deg"]), INK, size=size + 3.5, hollow=True)
     direction.dots(used_s, around(used["wind_from_deg"]), INK, size=size)
-    return WindFigure(speed.svg(), direction.svg(), keys)
+    return WindFigure(speed.svg(), direction.svg(), keys, bool(used["plume_from_deg"].notna().any()))
 
 
 def _compass_axis(directions: FloatArray, centre: float) -> Axis:

@@ -129,7 +129,7 @@ def test_the_voc_total_counts_nothing_twice_and_keeps_shared_errors_shared(deriv
     ]
     rows, _, more = derived(rates, ratios, ["alkanes", "ethene", "propane", "benzene", "BTEX", "n-hexane"])
     total = rows.loc["Tanks", "NMVOC"]
-    assert total.mean_kg_h == pytest.approx(100 + 20 + 5) and total.derived_from == "alkanes + BTEX + ethene"
+    assert total.mean_kg_h == pytest.approx(100 + 20 + 5) and total.derived_from == "alkanes + ethene + BTEX"
     wind, scatter, cross_sections = 12.5, 3.75, 0.04 * math.hypot(105, 20)
     assert total.uncertainty_kg_h == pytest.approx(K * math.hypot(wind, scatter, cross_sections), rel=1e-3)
     assert "benzene is not added to NMVOC, because BTEX counts it already." in more.total_notes

@@ -56,7 +56,7 @@ def test_layers_and_popups_work_with_no_network(browser, content, pages, name):
             "Transect fluxes": ".flux-label",
             "Wind": ".wind-arrow",
             "Sources": ".source",
-            "Likely source area": ".located-marker",
+            "Likely sources": ".located-marker",
             "Rejected spectra": ".leaflet-rejected-pane canvas",
         }.items():
             layer_switch(page, layer).uncheck()
