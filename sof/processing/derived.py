@@ -20,6 +20,8 @@ from sof.flux.result.tables import Survey
 from sof.formats.reading import InputRead, Notes
 from sof.formats.table.cells import key
 from sof.library.compounds import compounds_in, is_known_species, is_non_methane_voc
+from sof.report.operations import read_operations_log
+from sof.report.options import named_path
 
 _GROUND = "_ground_mg_m3"
 
@@ -41,7 +43,7 @@ class DerivedInputs:
 
 
 def read_derived_inputs(campaign: Campaign) -> DerivedInputs:
-    """Read the tables of samples and the earlier surveys. It is quick, so a mistake shows before any fit."""
+    """Read the samples, earlier surveys and log of operations. It is quick, so a mistake shows before any fit."""
     settings, found = campaign.settings, DerivedInputs()
     sources = [source.name for source in settings.sources]
     for number, ratio in enumerate(settings.ratios):
@@ -65,6 +67,11 @@ def read_derived_inputs(campaign: Campaign) -> DerivedInputs:
         rates, notes = read_earlier_survey(path, survey.name)
         found.earlier += rates
         found.note(path, f"earlier survey: {survey.name}", notes)
+    if log := settings.report.operations_log:
+        path = named_path(campaign.folder, log.file)
+        found.note(
+            path, "the plant's operations", read_operations_log(path, log, settings.report.time_zone)[1]
+        )
     return found
 
 

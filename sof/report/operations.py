@@ -5,8 +5,10 @@ from pathlib import Path
 
 from sof.errors import SofError
 from sof.flux.times import utc_times
+from sof.formats.reading import Notes
 from sof.formats.table.reader import read_table
 from sof.formats.table.times import table_times, time_columns
+from sof.formats.time.clock_readings import ZoneNeeded
 from sof.report.options import Operation, OperationsLog, ReportOptions, named_path
 
 _TEXT = ("text", "operation", "event", "description", "activity", "note", "comment", "remark")
@@ -19,35 +21,43 @@ def operations_of(options: ReportOptions, folder: Path) -> list[Operation]:
         for one in options.operations
     ]
     if log := options.operations_log:
-        operations += _read_log(named_path(folder, log.file), log, options.time_zone)
+        operations += read_operations_log(named_path(folder, log.file), log, options.time_zone)[0]
     return sorted(operations, key=lambda one: one.start)
 
 
-def _read_log(path: Path, log: OperationsLog, report_zone: str | None) -> list[Operation]:
+def read_operations_log(
+    path: Path, log: OperationsLog, report_zone: str | None
+) -> tuple[list[Operation], Notes]:
     if not path.is_file():
         raise SofError(
             f"{path}: there is no such file. Correct operations_log under [report] in campaign.toml."
         )
+    try:
+        return _read(path, log)
+    except ZoneNeeded:
+        if not report_zone:
+            raise
+        return _read(path, log.model_copy(update={"time_zone": report_zone}))
+
+
+def _read(path: Path, log: OperationsLog) -> tuple[list[Operation], Notes]:
     table = read_table(path, log, expect=("start", *_TEXT[:3]))
     texts = table.text(table.require(*_TEXT))
     source = table.find("source", "area", "unit")
     sources = [""] * len(table) if source is None else table.text(source)
-    zone = None if log.time_zone else report_zone
     starts = utc_times(
-        table_times(table, time_columns(table, "start") or time_columns(table), zone=zone, forgiving=False)
+        table_times(table, time_columns(table, "start") or time_columns(table), forgiving=False)
     )
     ends = {}
     if (columns := time_columns(table, "end")) and any(table.text(columns[-1])):
         rows = [row for row, cell in enumerate(table.text(columns[-1])) if cell]
         ended = copy(table)
         ended.keep(map(bool, table.text(columns[-1])))
-        ends = dict(
-            zip(rows, utc_times(table_times(ended, columns, zone=zone, forgiving=False)), strict=True)
-        )
+        ends = dict(zip(rows, utc_times(table_times(ended, columns, forgiving=False)), strict=True))
     for row, end in ends.items():
         if end < starts[row]:
             raise SofError(f"{table.place(row)}: this operation ends before it starts. Correct its times.")
     return [
         Operation(start=start, end=ends.get(row), source=sources[row], text=texts[row] or "No description")
         for row, start in enumerate(starts)
-    ]
+    ], table.notes

@@ -9,6 +9,7 @@ from typing import Literal
 from sof.flux.derived.voc import NMVOC
 from sof.flux.options import for_species
 from sof.flux.result.summary import WHOLE_SURVEY
+from sof.flux.result.totals import INVERSION
 from sof.report.content import ReportContent
 from sof.report.wording import (
     ShownRow,
@@ -119,13 +120,13 @@ class SourceResults:
 
     @property
     def transects_text(self) -> str:
-        if all(view.row["method"] == "inversion" for view in self.gases.values() if view.has_result):
+        if all(view.row["method"] == INVERSION for view in self.gases.values() if view.has_result):
             return "modelled" if self.has_result else "0"
         counts = sorted(
             {
                 view.row["count"]
                 for view in self.gases.values()
-                if view.has_result and view.row["method"] != "inversion"
+                if view.has_result and view.row["method"] != INVERSION
             }
         )
         return "–".join(map(str, dict.fromkeys([counts[0], counts[-1]])))
@@ -179,6 +180,10 @@ def survey_results(content: ReportContent) -> SurveyResults:
     summary, tracers = content.survey.summary, set(content.survey.tracer["tracer"])
     rows = grouped(rows_of(summary[summary["period"] == WHOLE_SURVEY]), "source")
     listed_names = [source.name for source in content.sources]
+    for share in rows_of(content.survey.shares.query("separable and source in @listed_names")):
+        own = rows[share["source"]]
+        if not any(row["species"] == share["species"] and is_known(row["mean_kg_h"]) for row in own):
+            own.append(_as_summary_row(share))
     parents = {source.name: source.part_of for source in content.sources}
     reported = {source.name: source.reported_kg_h for source in content.sources}
     others = [name for name in rows if name not in parents]
@@ -206,6 +211,22 @@ def survey_results(content: ReportContent) -> SurveyResults:
         (name for name in names if parents.get(name) is None), key=lambda name: name not in has_areas
     )
     return SurveyResults([source for root in roots for source in family(root, 0)])
+
+
+def _as_summary_row(share: ShownRow) -> ShownRow:
+    """A source that was only crossed together with others has no rate but its share of theirs."""
+    rate, uncertainty = share["rate_kg_h"], share["uncertainty_kg_h"]
+    return share | {
+        "mean_kg_h": rate,
+        "median_kg_h": math.nan,
+        "low_kg_h": rate - uncertainty,
+        "high_kg_h": rate + uncertainty,
+        "detected": rate > uncertainty,
+        "detection_limit_kg_h": math.nan if rate > uncertainty else rate + uncertainty,
+        "method": INVERSION,
+        "valid": False,
+        "reason": "a modelled share, since no transect measured it alone",
+    }
 
 
 def _label(name: str, listed_names: list[str]) -> str:

@@ -17,6 +17,7 @@ from sof.flux.derived.voc import NMVOC, Compounds, voc_total
 from sof.flux.options import SurveyOptions
 from sof.flux.result.summary import WHOLE_SURVEY, permit_kg_h, stated
 from sof.flux.result.tables import Survey
+from sof.flux.result.totals import INVERSION, SUM_OF_AREAS
 
 RATIO_COLUMNS = ("source", "species", "to", "count", "mean_ratio", "scatter_percent", "origin", "samples")
 Results = dict[str, list[Result]]  # of one period, by source
@@ -122,9 +123,9 @@ def _derived_gas(
             return None
         parent = next((one.part_of or "" for one in options.sources if one.name == source), "")
         total = summed(
-            known, source=source, part_of=parent, method="sum of areas", species=known[0].row["species"]
+            known, source=source, part_of=parent, method=SUM_OF_AREAS, species=known[0].row["species"]
         )
-        count = sum(part.row["count"] for part in known if part.row["method"] != "inversion")
+        count = sum(part.row["count"] for part in known if part.row["method"] != INVERSION)
         return Result(
             total.row | {"count": count or total.row["count"], "derived_from": "the sum of its areas"},
             total.rate,

@@ -36,7 +36,6 @@ def appendix_values(content: ReportContent, layout: Layout) -> dict[str, Any]:
         "fits": fit_figures(content.examples),
         "spreads": {name: _spread(content, name) for name in ("drift_cm1", "snr")},
         "rejected_transects": rows_of(survey.rejected),
-        "amended": [view for view in views if view.row["analyst_reason"]],
         "usable_spectra": int(content.is_usable.sum()),
         "rejected_spectra": _rejected_spectra(content.columns[~content.is_usable], content.options.zone),
         "rejected_gases": _rejected_gases(content),

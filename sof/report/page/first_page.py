@@ -97,7 +97,7 @@ def _largest_area(total: ResultView, results: SurveyResults) -> str:
 
 
 def headlines(content: ReportContent, results: SurveyResults) -> Iterator[Headline]:
-    yield from _permit_headlines(results, rows_of(content.survey.shares))
+    yield from _permit_headlines(results)
     comparisons = rows_of(content.derived.comparisons)
     for label, rows in (
         ("Inventory", [row for row in comparisons if row["compared_with"] == INVENTORY]),
@@ -119,10 +119,8 @@ def headlines(content: ReportContent, results: SurveyResults) -> Iterator[Headli
     yield from (Headline(*line, "review") for line in review.headlines(content.review, content.survey))
 
 
-def _permit_headlines(results: SurveyResults, shares: list[ShownRow]) -> Iterator[Headline]:
+def _permit_headlines(results: SurveyResults) -> Iterator[Headline]:
     rows = [view.row for source in results.sources for view in source.gases.values() if view.verdict]
-    judged = {(row["source"], row["species"]) for row in rows}
-    rows += [row for row in shares if row["permit"] and (row["source"], row["species"]) not in judged]
     sentences = [
         f"{words}: "
         + listed([f"{_subject(row, results)} (limit {row['permit_kg_h']:g} kg/h)" for row in own])

@@ -75,6 +75,11 @@ def report_sections(content: ReportContent, layout: Layout) -> dict[str, Any]:
             source: {row["species"]: row for row in rows}
             for source, rows in grouped(rows_of(survey.shares), "source").items()
         },
+        "obstacles": list(
+            dict.fromkeys(
+                text.rpartition(": ")[2] for text in survey.shares.query("not separable")["statement"]
+            )
+        ),
         "share_gases": survey.shares["species"].unique().tolist(),
         "hours": (survey.spans["end"] - survey.spans["start"])
         .dt.total_seconds()

@@ -5,10 +5,12 @@ from base64 import b64decode
 from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import geopandas as gpd
 import numpy as np
 import pyproj
 import pytest
 import rasterio
+import shapely
 from PIL import Image
 from pydantic import ValidationError
 from rasterio.transform import Affine
@@ -183,6 +185,16 @@ def test_a_geojson_plan_in_utm_is_drawn_and_names_its_parts(browser, content, tm
     with opened(browser, map_with(content, tmp_path, site_plan="plan.geojson")) as page:
         assert page.locator(".map-notice").is_hidden()
         assert "名称\t<i>Tank</i> 7" in popup_at(page, *TANK)
+
+
+def test_any_file_of_outlines_serves_as_a_plan(tmp_path):
+    tank = gpd.GeoDataFrame({"name": ["Tank 7"]}, geometry=[shapely.Point(TANK_XY).buffer(40)], crs=UTM)
+    for name in ("plan.gpkg", "plan.shp", "plan.kml"):
+        tank.to_file(tmp_path / name, engine="pyogrio", driver="KML" if name.endswith("kml") else None)
+        plan = read_site_plan(tmp_path / name, 4.3)
+        assert np.mean(plan.bounds, axis=0) == pytest.approx(TANK, abs=1e-5)
+        assert "Tank 7" in plan.features[0]["properties"].values()
+    assert tmp_path / "plan.prj" in ReportOptions(site_plan="plan.shp").input_paths(tmp_path)
 
 
 def test_a_plan_with_latitude_and_longitude_swapped_is_said_to_be_elsewhere(browser, content, tmp_path):

@@ -55,7 +55,7 @@ def sections(content, folder):
 
 
 def test_the_result_comes_first_in_plain_words(content, sections):
-    assert list(sections)[:3] == ["result", "survey", "rates"]
+    assert list(sections)[:3] == ["result", "survey", "notes"]
     ethene = content.survey.summary.query("period == 'survey' and species == 'ethene'").iloc[0]
     result = sections["result"]
     assert result.startswith("1 Result Plant released about 50 kg of ethene per hour during the survey.")
@@ -126,7 +126,8 @@ def test_sources_that_were_crossed_together_are_told_apart(tmp_path):
         "(Plant and Flare|Flare and Plant) together released about (79|80|81) kg", sections["result"]
     )
     assert "ethene from Flare (limit 5 kg/h)" in sections["result"]
-    assert re.search(r"ethene Flare \S+ ± \S+ \S+ ± \S+ Above the limit of 5 kg/h", sections["areas"])
+    assert re.search(r"Plant 6\d ± \d+ Flare 3\d ± \d+", sections["areas"])
+    assert re.search(r"Flare \S+ ± \S+ a above limit 5 modelled indicative", sections["result"])
 
 
 def test_each_day_has_its_own_rows_and_its_own_part_of_the_time_plots(tmp_path):
