@@ -21,13 +21,13 @@ def register(app: typer.Typer) -> None:
         seed: int = SEED,
         library: list[Path] | None = LIBRARY,
     ) -> None:
-        """Simulate a campaign, process it, and print the true and the retrieved rates."""
+        """Simulate a survey of a small refinery, process it, and print the true and the retrieved rates."""
         from sof.api.campaigns import process, simulate
 
         names = itertools.chain(["campaign"], (f"campaign-{number}" for number in itertools.count(2)))
         campaign = next(out / name for name in names if not (out / name).exists())
         with shown_progress() as progress:
-            simulated = simulate(campaign, seed=seed, library=library, progress=progress)
+            simulated = simulate(campaign, seed=seed, scene="refinery", library=library, progress=progress)
             results = process(campaign, out=out, progress=progress)
         print_notes(results)
         print_spectra(results)

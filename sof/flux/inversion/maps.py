@@ -16,7 +16,7 @@ from sof.flux.site.areas import Area
 MIN_WIND_SPREAD_DEG = 25.0
 # A cell is resolved if the drive met its gas, and no cell this many cells away gives so nearly the same columns.
 RESOLVED_CELLS = 4
-SAME_COLUMNS = 0.9
+SAME_COLUMNS = 0.7
 LEAST_SENSITIVITY = 0.15
 LEAST_SHARE = 0.05
 SIGMAS_FOR_95_PERCENT_AREA = 2.448

@@ -87,8 +87,11 @@ class Sample:
             stated_scatter=stated.scatter_percent / 100,
         )
 
-    def mean(self, among: BoolArray | None = None, least_scatter_kg_h: FloatArray | float = 0.0) -> Estimate:
-        """Return the mean of the valid transects. Only random errors fall with their number."""
+    def mean(self, among: BoolArray | None = None, usual_scatter: FloatArray | float = 0.0) -> Estimate:
+        """Return the mean of the valid transects. Only random errors fall with their number.
+
+        The scatter is at least `usual_scatter` of the gas that crosses the road.
+        """
         used = self.valid if among is None else self.valid & among[:, None]
         count = used.sum(axis=0)
         root = np.sqrt(np.maximum(count, 1))
@@ -99,15 +102,22 @@ class Sample:
         rate, inflow = average(self.flux_kg_h), average(self.inflow_kg_h)
         noises = np.sqrt(average(self.noises**2)) / root
         inflow_error = np.sqrt((average(self.inflow_errors) ** 2).sum(axis=0))
-        scatter = np.fmax(self._scatter(rate, inflow, used), least_scatter_kg_h) / root
+        scatter = (
+            np.fmax(self._scatter(rate, inflow, used), usual_scatter * self._crossing(rate, inflow)) / root
+        )
         random = np.vstack([noises, inflow_error, scatter])
         passing = np.abs(inflow) * self.stated_scatter / root
         return _estimate(rate, self.causes, average(self.shifts), random, passing, count)
 
     def scatter_within(self, periods: Sequence[BoolArray]) -> FloatArray:
-        """Return one transect's scatter beyond its noise, about the mean of its own period, pooled over all."""
+        """Return one transect's scatter within its own period, as a share of the gas that crosses the road."""
         squares, freedom = np.sum([self._spread(self.valid & among[:, None]) for among in periods], axis=0)
-        return np.sqrt(np.maximum(squares, 0) / np.maximum(freedom, 1))
+        crossing = np.sqrt(_mean_where(self._crossing(self.flux_kg_h, self.inflow_kg_h) ** 2, self.valid))
+        return np.sqrt(np.maximum(squares, 0) / np.maximum(freedom, 1)) / np.maximum(crossing, 1e-300)
+
+    def _crossing(self, rate_kg_h: FloatArray, inflow_kg_h: FloatArray) -> FloatArray:
+        """A loop meets a neighbour's plume twice. A separate upwind transect has its own line in the budget."""
+        return np.hypot(rate_kg_h + inflow_kg_h, 0 if len(self.inflow_errors) else inflow_kg_h)
 
     def _spread(self, used: BoolArray) -> tuple[FloatArray, FloatArray]:
         """Return the sum of squares about the mean, less what noise explains, and its degrees of freedom."""
@@ -135,9 +145,7 @@ class Sample:
         Two transects that happen to agree would otherwise claim that there is none.
         """
         squares, freedom = self._spread(used)
-        # A loop meets a neighbour's plume twice. A separate upwind transect has its own line in the budget.
-        twice = 0 if len(self.inflow_errors) else inflow_kg_h
-        stated = self.stated_scatter * np.hypot(rate_kg_h + inflow_kg_h, twice)
+        stated = self.stated_scatter * self._crossing(rate_kg_h, inflow_kg_h)
         pooled = STATED_SCATTER_FREEDOM * stated**2 + np.maximum(squares, 0)
         return np.sqrt(pooled / (STATED_SCATTER_FREEDOM + freedom))
 

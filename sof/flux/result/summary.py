@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -74,10 +75,10 @@ def means_of(group: Group, options: SurveyOptions) -> Iterator[Mean]:
     dates = np.array([_solar_date(one) for one in group.emissions])
     limits_s = np.array([(one.stretch.start_s, one.stretch.end_s) for one in group.emissions])
     # A few transects that happen to agree must not make their day look better than the others show it to be.
-    usual_kg_h = group.sample.scatter_within([dates == date for date in np.unique(dates)])
+    usual = group.sample.scatter_within([dates == date for date in np.unique(dates)])
     for period in (WHOLE_SURVEY, *map(str, np.unique(dates))):
         among = (dates == period) | (period == WHOLE_SURVEY)
-        estimate = group.sample.mean(among, 0.0 if among.all() else usual_kg_h)
+        estimate = group.sample.mean(among, 0.0 if among.all() else usual)
         for gas, species in enumerate(group.species):
             used = among & group.sample.valid[:, gas]
             _, per_day = np.unique(dates[used], return_counts=True)
@@ -90,6 +91,7 @@ def means_of(group: Group, options: SurveyOptions) -> Iterator[Mean]:
                 "days": len(per_day),
                 "median_kg_h": np.median(group.sample.flux_kg_h[used, gas]) if used.any() else np.nan,
                 "method": "transects",
+                "inflow_checked": any(one.upwind_checked for one in compress(group.emissions, used)),
                 "reason": _too_few(period, per_day.tolist(), options.acceptance),
                 "permit_kg_h": permit_kg_h(group.source, species, options),
             }

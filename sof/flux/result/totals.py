@@ -44,11 +44,12 @@ def summary_rows(
     species: Sequence[str],
     options: SurveyOptions,
 ) -> list[dict[str, Any]]:
-    """Return each site before its areas. An area that too few passes measured alone gets its share of the site."""
+    """Return each site before its areas. An area that was only driven past gets its share of the site."""
     rows = {(one.row["source"], one.row["period"], one.row["species"]): one.row for one in means}
     for share in _shares_of_sites(shares, areas):
         key = share["source"], WHOLE_SURVEY, share["species"]
-        if key not in rows or rows[key]["count"] < options.acceptance.min_transects_per_day:
+        own = rows.get(key, {"count": 0})
+        if own["count"] < options.acceptance.min_transects_per_day and not own.get("inflow_checked"):
             rows[key] = _from_share(share, rows[share["part_of"], WHOLE_SURVEY, share["species"]])
     listed = [area.name for area in areas]
     places = {area.name: [listed.index(name) for name in (*area.wholes[::-1], area.name)] for area in areas}

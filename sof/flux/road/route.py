@@ -49,12 +49,14 @@ def find_legs(
 
 
 def _is_only_the_way(index: int, legs: list[Leg]) -> bool:
-    """A leg to or from a loop is no transect, unless it is longer than any loop is wide or is driven to and fro."""
+    """Among loops, a leg is no transect if it is short, or leads to or from one and is not driven to and fro."""
     leg, beside = legs[index], legs[max(index - 1, 0) : index] + legs[index + 1 : index + 2]
-    if leg.is_loop or not any(one.is_loop for one in beside):
+    if leg.is_loop:
         return False
+    widest_m = max((one.crosswind_m for one in legs if one.is_loop), default=0.0)
     repeated = any(not one.is_loop and 0.8 < one.crosswind_m / leg.crosswind_m < 1.25 for one in beside)
-    return not repeated and leg.crosswind_m < 1.1 * max(one.crosswind_m for one in legs if one.is_loop)
+    share = 1.1 if any(one.is_loop for one in beside) else 0.25
+    return not repeated and leg.crosswind_m < share * widest_m
 
 
 def _turning_points(crosswind_m: FloatArray, first: int, stop: int) -> list[int]:

@@ -103,8 +103,8 @@ def taken_in(areas: Sequence[Area], shares: FloatArray) -> tuple[tuple[Area, ...
 
 
 def share_words(siting: Siting, areas: Sequence[Area]) -> str:
-    """Return such words as "40 % of Process and 10 % of Tanks"."""
-    percents = {area.name: min(round(100 * siting.seen[siting.areas.index(area)]), 99) for area in areas}
+    """Return such words as "40 % of Process and 10 % of Tanks", to the nearest 5 %."""
+    percents = {area.name: min(5 * round(20 * siting.seen[siting.areas.index(area)]), 95) for area in areas}
     return " and ".join(f"{percent} % of {name}" for name, percent in percents.items())
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from sof.flux.geometry import bearing_deg
 from sof.flux.options import Acceptance
 from sof.flux.transect.acceptance import REVERSED_DEG
-from sof.flux.transect.emission import Emission
+from sof.flux.transect.emission import Emission, with_verdicts
 
 # Of the passes that can tell, at least this many and this share must miss to the same side.
 FEWEST_PASSES = 3
@@ -30,10 +30,15 @@ def with_direction_notes(emissions: Sequence[Emission], rules: Acceptance) -> li
     if not alike.any() or alike.mean() < LEAST_SHARE:
         return list(emissions)
     blamed = {one for one, is_alike in zip(telling, alike, strict=True) if is_alike}
-    return [
-        replace(one, note=f"{_note(one, len(blamed))} {one.note}".strip()) if one in blamed else one
-        for one in emissions
-    ]
+    return [_blamed(one, len(blamed)) if one in blamed else one for one in emissions]
+
+
+def _blamed(one: Emission, passes: int) -> Emission:
+    one = replace(one, note=f"{_note(one, passes)} {one.note}".strip())
+    if one.role != "loop" or abs(one.judgement.miss_deg) <= REVERSED_DEG:
+        return one
+    fault = "the plume lies upwind of the source, so the flux has the wrong sign"
+    return with_verdicts(replace(one, faults=[[*own, fault] for own in one.faults], sound=one.sound & False))
 
 
 def _note(one: Emission, passes: int) -> str:

@@ -35,7 +35,7 @@ class Judgement:
 
 def judge(crossing: Crossing, rules: Acceptance) -> Judgement:
     line, miss_deg = _plume_wind(crossing)
-    common = _transect_faults(crossing, miss_deg, rules)
+    common = _transect_faults(crossing, rules)
     note = _foreign_note(crossing) if abs(miss_deg) <= rules.max_direction_mismatch_deg else ""
     return Judgement(
         [common + own for own in _species_faults(crossing, rules)],
@@ -45,7 +45,7 @@ def judge(crossing: Crossing, rules: Acceptance) -> Judgement:
     )
 
 
-def _transect_faults(crossing: Crossing, miss_deg: float, rules: Acceptance) -> list[str]:
+def _transect_faults(crossing: Crossing, rules: Acceptance) -> list[str]:
     """Return the reasons for rejecting every species of a transect."""
     if crossing.wind is None or crossing.history is None:
         return ["no wind was measured at this time"]
@@ -68,8 +68,6 @@ def _transect_faults(crossing: Crossing, miss_deg: float, rules: Acceptance) -> 
     if closed:
         if not is_loop(crossing.drive.place_m):
             faults.append("the route does not close around any ground, so it is no loop")
-        elif abs(miss_deg) > REVERSED_DEG:
-            faults.append("the plume lies upwind of the source, so the flux has the wrong sign")
     elif abs(crossing.net_passes - 1) > 0.4:
         faults.append(
             f"the route turns round, so that its passes through the plume add up to {crossing.net_passes:.1f}"

@@ -72,7 +72,7 @@ def emissions_of(
     passes: Sequence[tuple[Stretch, Crossing, Judgement]], options: SurveyOptions
 ) -> list[Emission]:
     """The passes are in time order."""
-    gross = [_with_verdicts(_gross(*one)) for one in passes]
+    gross = [_gross(*one) for one in passes]
     starts_s, age_s = [one.stretch.start_s for one in gross], options.survey.max_upwind_age_s
     net = []
     for one, start_s in zip(gross, starts_s, strict=True):
@@ -82,7 +82,7 @@ def emissions_of(
             one = _net(one, alike, gross, options)
         elif one.role == "loop":
             one = _counted_for(one, one.crossing.siting.behind)
-        net.append(_with_verdicts(one))
+        net.append(with_verdicts(one))
     return net
 
 
@@ -109,7 +109,7 @@ def _gross(stretch: Stretch, crossing: Crossing, judgement: Judgement) -> Emissi
     )
 
 
-def _with_verdicts(one: Emission) -> Emission:
+def with_verdicts(one: Emission) -> Emission:
     """The analyst has the last word, as long as there is a flux to accept."""
     if not one.stretch.verdicts:
         return one

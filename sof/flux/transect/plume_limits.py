@@ -10,6 +10,7 @@ import numpy as np
 from sof.arrays import BoolArray, FloatArray
 from sof.flux.road.day import runs
 from sof.flux.road.drive import Drive
+from sof.flux.road.loops import is_loop
 from sof.flux.site.areas import Area
 from sof.flux.transect.outliers import Outliers, find_outliers
 
@@ -129,8 +130,9 @@ def _runs_through_a_flank(
     allowed = np.maximum(3 * drive.clean_air_err_mg_m2, noise[:, None])
     allowed += 2 * TAIL_LEVEL * (smooth - floor).max(axis=1, keepdims=True)
     raised = (floor - around > allowed) & (smooth - floor < 2.5 * smooth_noise)
-    if not raised.any():
-        return np.zeros(len(raised), dtype=bool)
+    # Round a loop, raised air is gas that blows in or out wherever it lies.
+    if not raised.any() or is_loop(drive.place_m):
+        return raised.sum(axis=1) > 0
     in_lee = np.zeros(len(drive), dtype=bool)
     for area in areas:
         in_lee |= area.in_lee(drive.place_m, drive.wind, LEE_HALF_ANGLE_DEG)
