@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,8 +11,6 @@ from sof.arrays import FloatArray
 from sof.cell.conditions import Conditions
 from sof.spectroscopy.spectrum import Grid
 
-_TEMPERATURE_STEP_K = -0.2  # downwards, since some partition sums end at the highest temperature allowed
-_PRESSURE_STEP = 0.002
 _FRACTION_STEP = 0.005
 
 
@@ -29,6 +27,10 @@ class Absorber:
     gas: str
     cross_section_cm2: Callable[[Grid, float, float, float], FloatArray]
     plausible_ppm_m: float = math.inf
+
+    @property
+    def is_wanted(self) -> bool:
+        return math.isinf(self.plausible_ppm_m)
 
 
 @functools.lru_cache(maxsize=64)
@@ -57,16 +59,8 @@ class Depths:
 
     @functools.cached_property
     def per_k(self) -> FloatArray:
-        step = _TEMPERATURE_STEP_K * (1 if self.conditions.temperature_k > 200 else -1)
-        moved = replace(self.conditions, temperature_k=self.conditions.temperature_k + step)
-        return (self._at(moved, self.fractions) - self.per_ppm_m) / step
-
-    @functools.cached_property
-    def per_hpa(self) -> FloatArray:
-        step = (
-            _PRESSURE_STEP * self.conditions.pressure_hpa * (1 if self.conditions.pressure_hpa < 2000 else -1)
-        )
-        moved = replace(self.conditions, pressure_hpa=self.conditions.pressure_hpa + step)
+        moved = self.conditions.a_kelvin_off()
+        step = moved.temperature_k - self.conditions.temperature_k
         return (self._at(moved, self.fractions) - self.per_ppm_m) / step
 
     @functools.cached_property

@@ -1,15 +1,15 @@
 """From a spectrum of any kind to a fit, and the judgement of that fit."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 import numpy as np
 
 from sof.cell.absorbers import Absorber
+from sof.cell.background import with_background
 from sof.cell.conditions import Conditions
 from sof.cell.fit import CLEARLY_SEEN_SIGMAS, CellFit, CellWindowFit, fit_cell
-from sof.cell.segments import Segment, cut, model_grid
+from sof.cell.segments import cut, model_grid
 from sof.cell.windows import Window
 from sof.errors import SofError
 from sof.spectroscopy.line_shape import LineShape
@@ -17,8 +17,10 @@ from sof.spectroscopy.spectrum import Spectrum
 
 Scale = Literal["intensity", "absorbance", "absorbance (assumed)"]
 
-_BLACK_GROWTH = 0.08
+SHAPE_MISFIT = "the line shape does not fit"
 
+_BLACK_GROWTH = 0.08
+_FAR_OVER_FULL = 10.0  # cells full of another gas: more than the air around any cell holds
 _HIGHEST_ABSORBANCE = 10.0
 _LEAST_SIGNAL_TO_NOISE = 5.0
 
@@ -26,7 +28,7 @@ _LEAST_SIGNAL_TO_NOISE = 5.0
 def fit_spectrum(
     spectrum: Spectrum,
     background: Spectrum | None,
-    windows: Sequence[Window],
+    baseline_degrees: Mapping[Window, int],
     absorbers: Sequence[Absorber],
     conditions: Conditions,
     line_shape: LineShape,
@@ -36,30 +38,42 @@ def fit_spectrum(
 ) -> tuple[CellFit, Scale]:
     """Return the fit, and whether the values were taken as absorbance or as proportional to intensity.
 
+    The windows are the keys of `baseline_degrees`.
     Where the spectrum does not say, the reading under which gases absorb, rather than emit, is taken.
     """
     attempts: list[tuple[CellFit, Scale]] = []
-    refusals = []
+    refusals, windows = [], list(baseline_degrees)
     for scale in _likely_scales(spectrum, windows, has_background=background is not None):
         grids = [model_grid(window, line_shape.resolution_cm1, conditions.pressure_hpa) for window in windows]
         try:
             segments = [
-                cut(spectrum, background, window, grid, absorbance=scale == "absorbance")
+                cut(
+                    spectrum,
+                    background,
+                    window,
+                    grid,
+                    baseline_degrees[window],
+                    absorbance=scale == "absorbance",
+                )
                 for window, grid in zip(windows, grids, strict=True)
             ]
         except SofError as error:
             refusals.append(error)
             continue
+        candidates = [segments]
         if background is not None:
-            segments = _with_background_depth(segments, absorbers, conditions, line_shape, fit_line_shape)
-        fit = fit_cell(
-            segments,
-            absorbers,
-            conditions,
-            line_shape,
-            fit_line_shape=fit_line_shape,
-            fit_temperature=fit_temperature,
-        )
+            candidates = with_background(
+                segments, background, absorbers, conditions, line_shape,
+                absorbance=scale == "absorbance", fit_line_shape=fit_line_shape,
+            )  # fmt: skip
+        fits = [
+            fit_cell(
+                each, absorbers, conditions, line_shape,
+                fit_line_shape=fit_line_shape, fit_temperature=fit_temperature,
+            )
+            for each in candidates
+        ]  # fmt: skip
+        fit = min(fits, key=lambda each: each.log_misfit)
         if _absorbs_clearly(fit):
             return fit, scale
         attempts.append((fit, scale))
@@ -103,36 +117,17 @@ def _absorbs_clearly(fit: CellFit) -> bool:
     )
 
 
-def _with_background_depth(
-    segments: Sequence[Segment],
-    absorbers: Sequence[Absorber],
-    conditions: Conditions,
-    line_shape: LineShape,
-    fit_line_shape: bool,
-) -> list[Segment]:
-    """Find the gases in the background, which take light from just where the sample would absorb it."""
-    alone = [
-        replace(each, intensity=each.background, background=np.ones(len(each.background)))
-        for each in segments
-    ]
-    fit = fit_cell(
-        alone, absorbers, replace(conditions, path_cm=None), line_shape, fit_line_shape=fit_line_shape
-    )
-    seen = fit.ppm_m > CLEARLY_SEEN_SIGMAS * fit.err_ppm_m
-    return [
-        replace(segment, background_depth=window.depth_by_absorber[seen].sum(axis=0))
-        if seen.any() and window.absorption_rms > 2 * window.residual_rms
-        else segment
-        for segment, window in zip(segments, fit.windows, strict=True)
-    ]
-
-
 def is_dark(window: CellWindowFit) -> bool:
     return bool(np.mean(window.light * window.fitted) < _LEAST_SIGNAL_TO_NOISE * window.noise_rms)
 
 
 def _is_misfit(window: CellWindowFit) -> bool:
     return window.residual_rms > 2 * window.noise_rms + 0.15 * window.absorption_rms + 1e-7
+
+
+def is_above_noise(window: CellWindowFit, share_of_absorption: float) -> bool:
+    """Say whether the residual is well above the noise, and above this share of what the gases absorb."""
+    return window.residual_rms > max(2.5 * window.noise_rms, share_of_absorption * window.absorption_rms)
 
 
 def faults(
@@ -142,11 +137,16 @@ def faults(
     amount, error = fit.ppm_m[absorber], fit.err_ppm_m[absorber]
     fraction = amount * fit.conditions.mole_fraction_per_ppm_m
     warmer_k = fit.band_temperature_k - fit.conditions.temperature_k
+    fills = (fit.ppm_m - 3 * fit.err_ppm_m) * fit.conditions.mole_fraction_per_ppm_m
     checks = {
         "not converged": not fit.converged,
         "no gas or no light: state the kind of spectrum": scale == "absorbance (assumed)",
         "little light": is_dark(window),
         "poor fit": _is_misfit(window),
+        SHAPE_MISFIT: is_above_noise(window, 0.015) and window.line_shape_share > 0.7,
+        "light from outside the cell: give a background": (
+            not has_background and np.delete(fills, absorber).max(initial=0) > _FAR_OVER_FULL
+        ),
         "saturated": fit.growth[absorber] < _BLACK_GROWTH,
         "negative": amount < -CLEARLY_SEEN_SIGMAS * error and not has_background,
         "over 100 %": fraction > 1.05,

@@ -4,9 +4,11 @@ x626 and x636 are each isotopologue's mole fraction in ppm divided by its natura
 the CO2 mole fraction for a gas of natural composition.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import stdtrit
 
 from sof.arrays import FloatArray
 from sof.errors import SofError
@@ -94,6 +96,13 @@ def dilution_beta_permil_ppm(x626_ppm: FloatArray, x636_ppm: FloatArray) -> floa
     ]
 
 
+def dilution_beta_err_permil_ppm(x626_ppm: FloatArray, x636_ppm: FloatArray) -> float:
+    """Return the slope's standard error, or zero if two points leave no scatter to judge it by."""
+    across, delta = 1 / x626_ppm - np.mean(1 / x626_ppm), np.asarray(delta_permil(x626_ppm, x636_ppm))
+    left = delta - delta.mean() - dilution_beta_permil_ppm(x626_ppm, x636_ppm) * across
+    return _scatter(left, fitted=2) / float(np.linalg.norm(across)) if len(left) > 2 else 0.0
+
+
 def empirical_calibration(standards: IsotopeStandards, beta_permil_ppm: float) -> EmpiricalCalibration:
     """Fit phi as the ratio of measured to true 13C/12C.
 
@@ -103,3 +112,61 @@ def empirical_calibration(standards: IsotopeStandards, beta_permil_ppm: float) -
     true = 1 + standards.delta13c_permil / 1000
     measured = (standards.x636_ppm - beta_permil_ppm / 1000) / standards.x626_ppm
     return EmpiricalCalibration(float(measured @ true / (true @ true)), beta_permil_ppm)
+
+
+def _scatter(errors: FloatArray, *, fitted: int) -> float:
+    """Return one result's standard deviation, widened by Student's t for few points. NaN if none is spare."""
+    spare = len(errors) - fitted
+    return float(stdtrit(spare, 0.8413) * np.sqrt(errors @ errors / spare)) if spare > 0 else math.nan
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """How well a calibration is known, from how far it leaves its own standards.
+
+    Its error at a measured x626 is `at_centre`, and `slope` times the distance from `centre`, in quadrature.
+    That distance is in 1 / x626 for a delta, and in x626 for an amount. `single` is the scatter of one result.
+    """
+
+    single: float
+    at_centre: float
+    slope: float
+    centre: float
+
+    def err(self, position: float, own_err: float) -> float:
+        """Return a calibrated result's 1-sigma error. Its own fit's error counts where that exceeds `single`."""
+        return math.hypot(
+            np.fmax(own_err, self.single), self.at_centre, self.slope * (position - self.centre)
+        )
+
+
+def line_scatter(
+    errors: FloatArray, positions: FloatArray, weights: FloatArray, least: float, known_to: float
+) -> Scatter | None:
+    """Return the scatter of a straight line that was fitted with these weights, or None if nothing shows it.
+
+    `least` is the standards' own fit error. `known_to`, their certificates' error, is taken as common to all.
+    """
+    single = float(np.fmax(_scatter(errors, fitted=2), least))
+    if math.isnan(single):
+        return None
+    shares = weights / weights.sum()
+    centre = float(shares @ positions)
+    tilts = shares * (positions - centre) / (shares @ (positions - centre) ** 2)
+    at_centre = math.hypot(single * np.linalg.norm(shares), known_to)
+    return Scatter(single, at_centre, single * float(np.linalg.norm(tilts)), centre)
+
+
+def level_scatter(
+    errors: FloatArray,
+    positions: FloatArray,
+    slope_err: float,
+    least: float,
+    known_to: float,
+    *,
+    fitted: bool,
+) -> Scatter:
+    """Return the scatter of a line whose slope was found elsewhere, and whose level was `fitted` or given."""
+    single = float(np.fmax(_scatter(errors, fitted=int(fitted)), least))
+    at_centre = math.hypot(single / math.sqrt(len(errors)), known_to)
+    return Scatter(single, at_centre, slope_err, float(positions.mean()))

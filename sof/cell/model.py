@@ -1,9 +1,10 @@
 """The cell's spectrum as a function of the fitted parameters, and its derivatives.
 
-In each window, intensity = background * baseline * ILS[exp(-optical depth)]. The baseline is linear in its
-coefficients, so it is solved for at every step and is not among the parameters.
+In each window, intensity = background * baseline * ILS[exp(-optical depth)] + zero level. The baseline and
+the background's changes are linear, so they are solved for at every step and are not among the parameters.
 """
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,12 +15,13 @@ from sof.arrays import FloatArray, IntArray
 from sof.cell.absorbers import Absorber, Depths
 from sof.cell.conditions import TEMPERATURE_RANGE_K, Conditions
 from sof.cell.drift_search import CellDrift
+from sof.cell.instrument import as_measured
 from sof.cell.segments import Segment
-from sof.spectroscopy.forward import convolve
 from sof.spectroscopy.line_shape import LineShape
 
-# The parameters, in order. One amount for each absorber follows them.
-DRIFT, DRIFT_SLOPE, LOG_WIDTH, BLUR, ASYMMETRY, TEMPERATURE, PRESSURE, AMOUNTS = range(8)
+# The parameters, in order. One amount for each absorber follows them, and then each window's zero level.
+DRIFT, DRIFT_SLOPE, LOG_WIDTH, BLUR, ASYMMETRY, SKEW, TEMPERATURE, AMOUNTS = range(8)
+
 
 # In optical depth. Beyond it a negative amount gains linearly: it must not overflow, and a ceiling would let
 # a band beside the window run to any negative amount, and pass for a baseline.
@@ -49,20 +51,32 @@ class CellModel:
         self.segments, self.absorbers = segments, absorbers
         self._stated, self._line_shape = conditions, line_shape
         self.centre_cm1 = float(np.mean([segment.window for segment in segments]))
-        self.reset_baselines()
+        self.baseline_degrees = [segment.baseline_degree for segment in segments]
+        self.amounts = AMOUNTS + np.arange(len(absorbers))
+        self.zero_levels = AMOUNTS + len(absorbers) + np.arange(len(segments))
+        self.size = AMOUNTS + len(absorbers) + len(segments)
         gases = [absorber.gas for absorber in absorbers]
         self._main = np.array([gases.index(gas) for gas in gases])
+        # Against a background with lines, the other gases are changes outside the cell.
+        against_lines = any(segment.background_changes for segment in segments)
+        self._in_cell = np.array([absorbers[main].is_wanted or not against_lines for main in self._main])
         self.depths = [
             Depths(absorbers, segment.grid, conditions, np.zeros(len(absorbers))) for segment in segments
         ]
 
-    def reset_baselines(self) -> None:
-        self.baseline_degrees = [2 + int(np.ptp(segment.window) // 100) for segment in self.segments]
-        self.fits_zero_level = [False] * len(self.segments)
-
-    @property
-    def size(self) -> int:
-        return AMOUNTS + len(self.absorbers)
+    def stated_at(self, conditions: Conditions) -> "CellModel":
+        """Return the same model, had these conditions been stated."""
+        other, now = copy.copy(self), self.depths[0]
+        other._stated = conditions
+        near = replace(
+            conditions,
+            temperature_k=float(np.clip(
+                now.conditions.temperature_k + conditions.temperature_k - self._stated.temperature_k,
+                *TEMPERATURE_RANGE_K,
+            )),
+        )  # fmt: skip
+        other.depths = [Depths(self.absorbers, each.grid, near, now.fractions) for each in self.segments]
+        return other
 
     def drift(self, parameters: FloatArray) -> CellDrift:
         return CellDrift(self.centre_cm1, parameters[DRIFT], parameters[DRIFT_SLOPE])
@@ -74,6 +88,7 @@ class CellModel:
             width=start.width * math.exp(np.clip(parameters[LOG_WIDTH], -2, 2)),
             blur=start.blur + float(np.clip(parameters[BLUR], -1.5, 50)),
             asymmetry_rad=start.asymmetry_rad + float(parameters[ASYMMETRY]),
+            skew=start.skew + float(np.clip(parameters[SKEW], -0.5, 0.5)),
         )
 
     def conditions(self, parameters: FloatArray) -> Conditions:
@@ -81,14 +96,22 @@ class CellModel:
         return replace(self._stated, temperature_k=float(temperature_k))
 
     def _fractions(self, parameters: FloatArray) -> FloatArray:
-        fractions = np.minimum(parameters[AMOUNTS:][self._main] * self._stated.mole_fraction_per_ppm_m, 1.0)
-        return np.where(fractions > _DILUTE, fractions, 0.0)
+        fractions = np.minimum(
+            parameters[self.amounts][self._main] * self._stated.mole_fraction_per_ppm_m, 1.0
+        )
+        return np.where((fractions > _DILUTE) & self._in_cell, fractions, 0.0)
 
     def recompute_references(self, parameters: FloatArray) -> bool:
         """Compute the references again if the fit has moved too far for their slopes. Say whether it had."""
         conditions, fractions, now = self.conditions(parameters), self._fractions(parameters), self.depths[0]
+        # The self-broadening of a gas that hardly shows cannot matter, and its amount wanders with the noise.
+        peaks = [
+            depths.per_ppm_m[:, segment.grid_in_window].max(axis=1)
+            for depths, segment in zip(self.depths, self.segments, strict=True)
+        ]
+        showing = np.minimum(np.abs(parameters[self.amounts]) * np.max(peaks, axis=0), 1)
         if abs(conditions.temperature_k - now.conditions.temperature_k) < 0.1 and np.all(
-            np.abs(fractions - now.fractions) < 0.002
+            np.abs(fractions - now.fractions) * showing < 0.002
         ):
             return False
         self.depths = [
@@ -104,46 +127,45 @@ class CellModel:
         richer = self._fractions(parameters) - depths.fractions
         return rows + richer[:, None] * depths.per_fraction if richer.any() else rows
 
-    def _observe(self, index: int, parameters: FloatArray, true: FloatArray) -> FloatArray:
+    def observe(self, index: int, parameters: FloatArray, true: FloatArray) -> FloatArray:
         """Return what the instrument makes of `true`, as a ratio to what it made of the background."""
         segment, line_shape = self.segments[index], self.line_shape(parameters)
         wavenumber = segment.wavenumber_cm1 + self.drift(parameters)(segment.wavenumber_cm1)
         if segment.background_depth is None:
-            return convolve(true, segment.grid, line_shape, wavenumber)
+            return as_measured(true, segment.grid, line_shape, wavenumber)
         light = np.exp(-segment.background_depth)
-        seen = np.maximum(convolve(light, segment.grid, line_shape, wavenumber), 1e-3)
-        return convolve(true * light, segment.grid, line_shape, wavenumber) / seen
+        seen = np.maximum(as_measured(light, segment.grid, line_shape, wavenumber), 1e-3)
+        return as_measured(true * light, segment.grid, line_shape, wavenumber) / seen
 
     def evaluate(self, index: int, parameters: FloatArray) -> Evaluation:
-        depth = parameters[AMOUNTS:] @ self.depth_per_ppm_m(index, parameters)
+        depth = parameters[self.amounts] @ self.depth_per_ppm_m(index, parameters)
         true = np.exp(np.minimum(-depth, _MOST_GAIN)) * (1 + np.maximum(-depth - _MOST_GAIN, 0))
-        return self.with_baseline(
-            index, true, self._observe(index, parameters, true), self.baseline_degrees[index]
-        )
+        transmittance = self.observe(index, parameters, true)
+        return self.with_baseline(index, parameters, true, transmittance, self.baseline_degrees[index])
 
     def with_baseline(
-        self, index: int, true: FloatArray, transmittance: FloatArray, degree: int
+        self, index: int, parameters: FloatArray, true: FloatArray, transmittance: FloatArray, degree: int
     ) -> Evaluation:
         segment = self.segments[index]
         across = np.interp(segment.wavenumber_cm1, segment.window, (-1, 1))
         shapes = np.polynomial.chebyshev.chebvander(across, degree) * segment.background[:, None]
+        shapes = np.column_stack([shapes, *segment.background_changes])
         design = shapes * transmittance[:, None]
-        if self.fits_zero_level[index]:
-            design = np.column_stack([design, np.ones(len(across))])
+        intensity = segment.intensity - parameters[self.zero_levels[index]]
         basis, triangle = np.linalg.qr(design)
-        projection = segment.intensity @ basis
+        projection = intensity @ basis
         coefficients = np.linalg.lstsq(triangle, projection, rcond=1e-12)[0]
         return Evaluation(
             true,
             transmittance,
-            shapes @ coefficients[: degree + 1],
-            segment.intensity - basis @ projection,
+            shapes @ coefficients,
+            intensity - basis @ projection,
             basis,
         )
 
     def jacobian(self, index: int, parameters: FloatArray, at: Evaluation, which: IntArray) -> FloatArray:
         """Return the model's derivative by each parameter in `which`, a row each, less what the baseline takes up."""
-        depths, amounts = self.depths[index], parameters[AMOUNTS:]
+        depths, amounts = self.depths[index], parameters[self.amounts]
         by_amount = self.depth_per_ppm_m(index, parameters).copy()
         fractions = self._fractions(parameters)
         for absorber in np.flatnonzero((fractions > 0) & (fractions < 1)):
@@ -154,12 +176,12 @@ class CellModel:
         def nudged(parameter: int, step: float) -> FloatArray:
             moved = parameters.copy()
             moved[parameter] += step
-            return (self._observe(index, moved, at.true_transmittance) - at.transmittance) / step
+            return (self.observe(index, moved, at.true_transmittance) - at.transmittance) / step
 
         def deepened(depth: FloatArray) -> FloatArray:
             if not depth.any():
                 return np.zeros(len(at.residual))
-            return self._observe(
+            return self.observe(
                 index, parameters, -depth * np.minimum(at.true_transmittance, math.exp(_MOST_GAIN))
             )
 
@@ -170,13 +192,14 @@ class CellModel:
                 rows.append(by_drift)
             elif parameter == DRIFT_SLOPE:
                 rows.append(by_drift * (self.segments[index].wavenumber_cm1 - self.centre_cm1))
-            elif parameter in (LOG_WIDTH, BLUR, ASYMMETRY):
+            elif parameter in (LOG_WIDTH, BLUR, ASYMMETRY, SKEW):
                 rows.append(nudged(parameter, 1e-4))
             elif parameter == TEMPERATURE:
                 rows.append(deepened(amounts @ depths.per_k))
-            elif parameter == PRESSURE:
-                rows.append(deepened(amounts @ depths.per_hpa))
+            elif parameter in self.zero_levels:
+                rows.append(np.zeros(len(at.residual)))
             else:
                 rows.append(deepened(by_amount[parameter - AMOUNTS]))
         derivatives = np.array(rows) * at.continuum
+        derivatives[which == self.zero_levels[index]] = 1.0
         return derivatives - (derivatives @ at.baseline_basis) @ at.baseline_basis.T

@@ -19,6 +19,7 @@ class Segment:
     """Intensities in one window. `background` is all ones where there is none.
 
     `background_depth` is the optical depth, on `grid`, of the gases that the background itself shows.
+    `background_changes` are ways in which its lines may differ in the sample, each of a size to be fitted.
     """
 
     window: Window
@@ -26,7 +27,9 @@ class Segment:
     wavenumber_cm1: FloatArray
     intensity: FloatArray
     background: FloatArray
+    baseline_degree: int
     background_depth: FloatArray | None = None
+    background_changes: tuple[FloatArray, ...] = ()
 
     @property
     def grid_in_window(self) -> slice:
@@ -73,8 +76,19 @@ def values_at(spectrum: Spectrum, wavenumber_cm1: FloatArray) -> FloatArray:
     return CubicSpline(distinct, spectrum.value[near][known][first])(wavenumber_cm1)
 
 
+def as_intensity(values: FloatArray, *, absorbance: bool) -> FloatArray:
+    values = values.astype(float)
+    return 10 ** -np.clip(values, -1, 20) if absorbance else values
+
+
 def cut(
-    spectrum: Spectrum, background: Spectrum | None, window: Window, grid: Grid, *, absorbance: bool
+    spectrum: Spectrum,
+    background: Spectrum | None,
+    window: Window,
+    grid: Grid,
+    baseline_degree: int,
+    *,
+    absorbance: bool,
 ) -> Segment:
     """Return the window's points as intensities. An absorbance spectrum's background is absorbance too."""
     inside = (spectrum.wavenumber_cm1 >= window[0]) & (spectrum.wavenumber_cm1 <= window[1])
@@ -85,14 +99,21 @@ def cut(
             "Widen the window."
         )
 
-    def intensity(values: FloatArray) -> FloatArray:
-        values = values.astype(float)
-        return 10 ** -np.clip(values, -1, 20) if absorbance else values
-
+    if 2 * baseline_degree >= inside.sum():
+        raise SofError(
+            f"it has {inside.sum()} points in {window_text(window)} cm-1, too few for a baseline of degree "
+            f"{baseline_degree}. Give a lower --baseline-degree."
+        )
     axis = spectrum.wavenumber_cm1[inside].astype(float)
-    measured = intensity(spectrum.value[inside])
-    reference = np.ones(len(axis)) if background is None else intensity(values_at(background, axis))
+    measured = as_intensity(spectrum.value[inside], absorbance=absorbance)
+    reference = (
+        np.ones(len(axis))
+        if background is None
+        else as_intensity(values_at(background, axis), absorbance=absorbance)
+    )
     for whose, values in (("it", measured), ("its background", reference)):
         if not np.mean(values) > 0:
             raise NoLight(whose, window)
-    return Segment(window, grid, axis, measured / measured.max(), reference / reference.max())
+    return Segment(
+        window, grid, axis, measured / measured.max(), reference / reference.max(), baseline_degree
+    )

@@ -7,6 +7,8 @@ from sof.spectroscopy.spectrum import Spectrum
 
 Window = tuple[float, float]
 
+HIGHEST_BASELINE_DEGREE = 30
+
 # A later one serves where the spectrum or the library lacks an earlier one, or where that is dark or black.
 DEFAULT_WINDOWS: dict[str, tuple[Window, ...]] = {
     "CO2": ((2250, 2380), (3500, 3760), (4800, 5020)),
@@ -37,6 +39,18 @@ _WHOLE_BANDS: dict[Window, Window] = {
 def default_windows(gas_key: str, resolution_cm1: float) -> list[Window]:
     wider = _WHOLE_BANDS if resolution_cm1 > _LINES_MERGE_CM1 else {}
     return [wider.get(window, window) for window in DEFAULT_WINDOWS[gas_key]]
+
+
+def default_baseline_degree(window: Window, resolution_cm1: float, *, has_background: bool) -> int:
+    """Return the polynomial's degree. It never depends on the spectrum, so a series has one model.
+
+    Without a background it has to follow the lamp. Where lines merge, it must not follow the band.
+    """
+    width_cm1 = window[1] - window[0]
+    least = 2 + int(width_cm1 // 100)
+    if has_background:
+        return least
+    return max(least, int(min(3 + width_cm1 / 30, width_cm1 / resolution_cm1 / 12, HIGHEST_BASELINE_DEGREE)))
 
 
 def window_text(window: Window) -> str:

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -11,6 +11,7 @@ from sof.arrays import ComplexArray, FloatArray
 from sof.errors import SofError, did_you_mean
 
 _SOFT_FORM_REACH = 2.0  # in nominal path differences; a Gaussian is down to 1e-5 there
+_SKEWED_EDGE = 1 / 400  # of the path difference: a skewed form ends over this much, so as to vary smoothly
 
 
 def _norton_beer(*coefficients: float) -> Callable[[FloatArray], FloatArray]:
@@ -59,6 +60,8 @@ class LineShape:
     squared sinc for triangular), a Gaussian whose full width is the resolution, or `table`: pairs of
     offset in cm-1 and response. `width` stretches the form. At the longest path difference, `blur` is the
     natural log of the modulation lost and `asymmetry_rad` the phase error; both grow with its square.
+    `skew` is the asymmetry of Konopelko et al. (2018): the form's high-wavenumber side is stretched by
+    1 + skew, and its low side by 1 - skew.
     """
 
     resolution_cm1: float
@@ -68,11 +71,16 @@ class LineShape:
     blur: float = 0.0
     form: Literal["apodization", "gaussian", "table"] = "apodization"
     table: tuple[tuple[float, float], ...] = ()
+    skew: float = field(default=0.0, kw_only=True)
+
+    @property
+    def _ends_sharply(self) -> bool:
+        return self.form == "apodization" and not self.skew
 
     @property
     def max_opd_cm(self) -> float:
         """The path difference beyond which the modulation is zero."""
-        return self._scan_cm * (1 if self.form == "apodization" else _SOFT_FORM_REACH)
+        return self._scan_cm * (1 if self._ends_sharply else _SOFT_FORM_REACH)
 
     @property
     def _scan_cm(self) -> float:
@@ -81,21 +89,30 @@ class LineShape:
     def modulation(self, opd_cm: FloatArray) -> FloatArray | ComplexArray:
         """Return the factor by which the ILS multiplies `rfft(spectrum)` at each path difference."""
         fraction = opd_cm / self._scan_cm
-        factor: FloatArray | ComplexArray
-        if self.form == "apodization":
-            factor = apodization_weights(self.apodization, fraction)
-        elif self.form == "gaussian":
-            factor = np.exp(-((0.9 * np.pi * fraction) ** 2) / np.log(16))
-        else:
-            factor = _table_modulation(self.table, self.resolution_cm1)(fraction)
+        factor = self._skewed_form(fraction) if self.skew else self._form(fraction)
         fraction = np.clip(fraction, -_SOFT_FORM_REACH, _SOFT_FORM_REACH)
         if self.blur:
             factor = factor * np.exp(-self.blur * fraction**2)
         if self.asymmetry_rad:
             factor = factor * np.exp(1j * self.asymmetry_rad * fraction * np.abs(fraction))
-        return (
-            factor if self.form == "apodization" else np.where(np.abs(opd_cm) <= self.max_opd_cm, factor, 0)
+        return factor if self._ends_sharply else np.where(np.abs(opd_cm) <= self.max_opd_cm, factor, 0)
+
+    def _form(self, fraction: FloatArray) -> FloatArray | ComplexArray:
+        if self.form == "apodization":
+            return apodization_weights(self.apodization, fraction)
+        if self.form == "gaussian":
+            return np.exp(-((0.9 * np.pi * fraction) ** 2) / np.log(16))
+        return _table_modulation(self.table, self.resolution_cm1)(fraction)
+
+    def _skewed_form(self, fraction: FloatArray) -> ComplexArray:
+        plain = LineShape(self.resolution_cm1, self.apodization, form=self.form, table=self.table)
+        known, high, low = _sides(plain)
+        at = np.append(fraction, 0.0)
+        both = sum(
+            stretch * np.interp(stretch * at, known, side)
+            for stretch, side in ((1 + self.skew, high), (1 - self.skew, low))
         )
+        return np.reshape(both[:-1] / both[-1], np.shape(fraction))
 
     def response_per_cm1(self, offset_cm1: FloatArray) -> FloatArray:
         """Return the ILS at offsets, within some tens of widths, from an infinitely narrow line."""
@@ -113,6 +130,20 @@ class LineShape:
         rise, fall = [max(above[0] - 1, 0), above[0]], [min(above[-1] + 1, len(offset) - 1), above[-1]]
         low, high = (np.interp(response.max() / 2, response[edge], offset[edge]) for edge in (rise, fall))
         return float(high - low)
+
+
+@functools.lru_cache(maxsize=8)
+def _sides(plain: LineShape) -> tuple[FloatArray, ComplexArray, ComplexArray]:
+    """Return path differences over the maximum, and there the transforms of the form's high and low sides."""
+    step, size = _SKEWED_EDGE / 5, 2**18
+    fraction = np.arange(size // 2 + 1) * step
+    end = 1.0 if plain.form == "apodization" else _SOFT_FORM_REACH
+    ending = np.clip(0.5 + (end - fraction) / _SKEWED_EDGE, 0, 1)
+    response = np.fft.irfft(plain._form(np.minimum(fraction, end)) * ending, size)
+    on_high_side = np.concatenate([[0.5], np.ones(size // 2 - 1), [0.5], np.zeros(size // 2 - 1)])
+    near = np.arange(-round(2 * _SOFT_FORM_REACH / step), round(2 * _SOFT_FORM_REACH / step) + 1)
+    high, low = (np.fft.fft(response * share)[near] for share in (on_high_side, 1 - on_high_side))
+    return near * step, high, low
 
 
 @functools.lru_cache(maxsize=8)
