@@ -22,7 +22,7 @@ def register(app: typer.Typer) -> None:
     group = typer.Typer(
         no_args_is_help=True, help="Calibrate an instrument on gas cells, and certify mixtures."
     )
-    for command in (line_shape, check, factors, certify, isotopes, compare, temperature):
+    for command in (line_shape, check, factors, certify, isotopes, apply, compare, temperature):
         group.command()(command)
     app.add_typer(group, name="calibrate")
 
@@ -41,7 +41,8 @@ def line_shape(
     ),
     window: tuple[float, float] | None = shared.WINDOW,
     background: Path | None = shared.BACKGROUND,
-    library: Path | None = shared.LIBRARY,
+    baseline_degree: int | None = shared.BASELINE_DEGREE,
+    library: list[Path] | None = shared.LIBRARY,
     plot: Path | None = _PLOT,
     as_json: bool = shared.JSON,
 ) -> None:
@@ -56,18 +57,22 @@ def line_shape(
     used = InstrumentId.typed(instrument, resolution, apodization)
     conditions = Conditions(temperature_k, pressure_hpa, path_cm)
     start = starting_line_shape(used, shape)
-    saved, fitted = fit_line_shape(
-        spectrum, open_library(library), used, start, conditions, window, background
+    saved, fitted, quality = fit_line_shape(
+        spectrum, open_library(library), used, start, conditions, window, background, baseline_degree
     )
     found: dict[str, Any] = {
         "fwhm_cm1": saved.line_shape.fwhm_cm1, "nominal_fwhm_cm1": used.line_shape.fwhm_cm1, "width": saved.width,
-        "asymmetry_rad": saved.asymmetry_rad, "blur": saved.blur, "ppm": 100 * saved.ppm_m / path_cm,
+        "asymmetry_rad": saved.asymmetry_rad, "skew": saved.skew, "blur": saved.blur,
+        "ppm": 100 * saved.ppm_m / path_cm, "quality": quality,
         "residual_rms": fitted.fit.windows[0].residual_rms, "references": saved.references,
     }  # fmt: skip
     text = (
-        "Full width {fwhm_cm1:.4f} cm-1 (nominal {nominal_fwhm_cm1:.4f}), asymmetry {asymmetry_rad:+.3f} rad. "
+        "Full width {fwhm_cm1:.4f} cm-1 (nominal {nominal_fwhm_cm1:.4f}), skew {skew:+.3f}, "
+        "phase error {asymmetry_rad:+.3f} rad. "
         "CO {ppm:.6g} ppm with {references}; rms residual {residual_rms:.2g}."
     ).format(**found)
+    if quality != "ok":
+        text += f"\nDO NOT USE: {quality}. Try another --shape."
     if plot:
         plot_fit(fitted.fit, f"{spectrum.name}\n{text}", plot)
     saved.save(out)
@@ -82,7 +87,7 @@ def check(
         None, help="Default: that of a sealed cell at this temperature."
     ),
     background: Path | None = shared.BACKGROUND,
-    library: Path | None = shared.LIBRARY,
+    library: list[Path] | None = shared.LIBRARY,
     as_json: bool = shared.JSON,
 ) -> None:
     """Check a saved line shape. Exits with 1 if the CO found has changed by more than 0.3 %."""
@@ -93,7 +98,11 @@ def check(
     saved = SavedLineShape.load(line_shape)
     found = check_line_shape(spectrum, open_library(library), saved, temperature_k, pressure_hpa, background)
     text = f"CO has changed by {found.change_percent:+.2f} % (error {found.err_percent:.2f} %, fit: {found.quality})."
-    _tell(asdict(found), f"{found.verdict.upper()}: {text} {_ADVICE[found.verdict]}", as_json)
+    _tell(
+        asdict(found),
+        f"{found.verdict.upper()}: {text} {_ADVICE[found.verdict]} {found.notes}".strip(),
+        as_json,
+    )
     raise typer.Exit(0 if found.verdict == "pass" else 1)
 
 
@@ -141,8 +150,9 @@ def certify(
         "expanded_uncertainty_percent": value.expanded_uncertainty_percent,
         "expanded_uncertainty_ppm": value.expanded_uncertainty_ppm,
     }  # fmt: skip
-    text = f"{certificate.gas}: {plus_minus(value.ppm, value.expanded_uncertainty_ppm)} ppm (k = 2)\nWrote {out}."
-    _tell(found, text, as_json)
+    text = f"{certificate.gas}: {plus_minus(value.ppm, value.expanded_uncertainty_ppm)} ppm (k = 2)"
+    lines = filter(None, [text, certificate.caution, f"Wrote {out}."])
+    _tell(found | {"notes": certificate.caution}, "\n".join(lines), as_json)
 
 
 def isotopes(
@@ -171,6 +181,31 @@ def isotopes(
     lines = [f"{name} = {value:.6g}" for name, value in found.items()]
     table = pd.DataFrame(errors).dropna(axis="columns").round(3).to_string(index=False)
     _tell(found | {"standards": errors}, "\n".join([*lines, table, f"Saved in {out}."]), as_json)
+
+
+def apply(
+    amounts: Path = typer.Argument(..., help="A table of x626_ppm and x636_ppm, or results of `sof cell`."),
+    isotopes: Path = typer.Option(..., help="The file from `sof calibrate isotopes`."),
+    out: Path | None = typer.Option(None, help="Also write the results to this .csv file."),
+    as_json: bool = shared.JSON,
+) -> None:
+    """Apply a delta-13C calibration to a table of amounts."""
+    import pandas as pd
+
+    from sof.formats.calibration_files import SavedIsotopes
+    from sof.formats.table.csv_out import write_csv
+    from sof.lab.calibration.isotopes import calibrated_table
+    from sof.report.cell.text import calibrated_lines
+
+    if out and (
+        out.suffix.casefold() != ".csv"
+        or out.resolve() in (amounts.resolve(), amounts.resolve() / "cell.csv")
+    ):
+        raise SofError(f"--out {out} must end in .csv, and must not be the table of amounts.")
+    rows = calibrated_table(amounts, SavedIsotopes.load(isotopes))
+    if out:
+        write_csv(pd.DataFrame(rows), out)
+    _tell(rows, "\n".join(line for row in rows for line in calibrated_lines(row)), as_json)
 
 
 def compare(
@@ -214,7 +249,7 @@ def temperature(
     ),
     range_k: tuple[float, float] = typer.Option((276.0, 306.0), metavar="LO HI", help="The temperatures."),
     pressure_hpa: float = typer.Option(1013.25, help="The pressure of the air around it."),
-    library: Path | None = shared.LIBRARY,
+    library: list[Path] | None = shared.LIBRARY,
     plot: Path | None = _PLOT,
     as_json: bool = shared.JSON,
 ) -> None:

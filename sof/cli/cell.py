@@ -8,7 +8,6 @@ from typing import Any
 import typer
 
 from sof.cli import cell_options as shared
-from sof.errors import SofError
 
 
 class Kind(StrEnum):
@@ -33,8 +32,9 @@ def cell(
     path_cm: float | None = typer.Option(None, help="The optical path. Gives ppm, and self-broadening."),
     window: tuple[float, float] | None = shared.WINDOW,
     background: Path | None = shared.BACKGROUND,
+    baseline_degree: int | None = shared.BASELINE_DEGREE,
     kind: Kind | None = typer.Option(None, help="What the values are. Default: from the header or the fit."),
-    library: Path | None = shared.LIBRARY,
+    library: list[Path] | None = shared.LIBRARY,
     log: Path | None = typer.Option(None, help="A table of temperature and pressure, by file or by time."),
     time_zone: str | None = shared.TIME_ZONE,
     day_first: bool | None = shared.DAY_FIRST,
@@ -51,7 +51,7 @@ def cell(
     from sof.lab.logs import ConditionsSource
     from sof.lab.output import CellOutput
     from sof.lab.rows import with_same_keys
-    from sof.lab.run import CellMethod, CellRun
+    from sof.lab.run import CellRun, require_any_result
     from sof.lab.tables import LogOptions
     from sof.library.library import open_library
     from sof.report.cell.text import details, headline
@@ -60,21 +60,15 @@ def cell(
     conditions = ConditionsSource(
         temperature_k, pressure_hpa, path_cm, log, LogOptions.typed(time_zone, day_first)
     )
-    corrections = Corrections.load(line_shape, factors, isotopes)
-    used = corrections.instrument(instrument, resolution, apodization)
-    references = open_library(library)
     kind_name: Any = kind.value if kind else "unknown"
-    method = CellMethod(
-        references, tuple(dict.fromkeys(map(references.gas, gas))),
-        corrections.line_shape.line_shape if corrections.line_shape else used.line_shape,
-        window, background, kind_name, fit_line_shape=not corrections.line_shape, fit_temperature=fit_temperature,
+    run = CellRun.of(
+        gas, conditions, open_library(library), Corrections.load(line_shape, factors, isotopes),
+        resolution_cm1=resolution, apodization=apodization, instrument=instrument, window=window,
+        background=background, kind=kind_name, baseline_degree=baseline_degree, fit_temperature=fit_temperature,
     )  # fmt: skip
-    spellings = {references.gas(typed).key: typed for typed in gas}
     output = CellOutput(out) if out else None
     rows = []
-    for number, result in enumerate(CellRun(method, conditions, used, corrections).analyse(spectra), start=1):
-        for row in result.rows:
-            row["gas"] = spellings[row["gas"]]
+    for number, result in enumerate(run.analyse(spectra), start=1):
         rows += result.rows
         if output:
             output.add(result)
@@ -84,8 +78,7 @@ def cell(
             print(result.path)
             for row in result.rows:
                 print("\n    ".join([f"  {headline(row)}", *details(row)]), flush=True)
-    if not any(is_known(row["ppm_m"]) for row in rows):
-        raise SofError(rows[0]["quality"])
+    require_any_result(rows)
     if output:
         print(f"Wrote {output.finish()} and the plots beside it.", file=sys.stderr)
     if as_json:

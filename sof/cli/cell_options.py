@@ -9,12 +9,19 @@ import typer
 APODIZATION = typer.Option(
     ..., help="boxcar, triangular, norton-beer-weak|medium|strong, happ-genzel or blackman-harris."
 )
-BACKGROUND = typer.Option(None, help="A spectrum of the empty cell, or of the clean path.")
+BACKGROUND = typer.Option(
+    None, help="A spectrum of the empty cell, the clean path, or the sun without the cell."
+)
+BASELINE_DEGREE = typer.Option(
+    None, help="The degree of the baseline's polynomial. Default: a calibration's, or by the window's width."
+)
 DAY_FIRST = typer.Option(
     None, "--day-first/--month-first", help="How to read a log's dates such as 03/04/2026."
 )
 JSON = typer.Option(False, "--json", help="Print the results as JSON.")
-LIBRARY = typer.Option(None, help="A folder of reference files. Default: your own library.")
+LIBRARY = typer.Option(
+    None, help="A folder of reference files. Repeat it for several. Default: your own library."
+)
 RESOLUTION = typer.Option(..., help="In cm-1: 0.9 / maximum path difference.")
 RESULTS = typer.Argument(..., help="The folder that `sof cell --out` wrote, or its cell.csv.")
 TIME_ZONE = typer.Option(None, help="The zone of times that state none, such as UTC+1 or Europe/Berlin.")

@@ -1,4 +1,8 @@
-"""The three saved calibrations: line shape, correction factors and isotopes. Each is versioned JSON."""
+"""The three saved calibrations: line shape, correction factors and isotopes. Each is versioned JSON.
+
+Version 2 added how the spectra were fitted, a skew, and the scatter of the isotope standards. A file of
+version 1 opens with those fields empty, and `caution` says what it cannot vouch for.
+"""
 
 import hashlib
 import json
@@ -10,8 +14,8 @@ from pydantic import Field, PositiveFloat, ValidationError, model_validator
 
 from sof.cell.certification import CorrectionFactor, Standard, correction_factor
 from sof.cell.conditions import Conditions
-from sof.cell.isotopes import AbsoluteCalibration, EmpiricalCalibration
-from sof.cell.windows import Window, window_text
+from sof.cell.isotopes import AbsoluteCalibration, EmpiricalCalibration, Scatter
+from sof.cell.windows import HIGHEST_BASELINE_DEGREE, Window, window_text
 from sof.errors import SofError
 from sof.files import replacing
 from sof.formats.limits import read_limited
@@ -19,7 +23,9 @@ from sof.formats.text import decode_text
 from sof.options import Options
 from sof.spectroscopy.line_shape import APODIZATIONS, LineShape, apodization_name
 
-_VERSION = 1
+FITTED = "fitted"
+
+_VERSION = 2
 _LARGEST_BYTES = 5_000_000
 
 
@@ -55,6 +61,54 @@ class InstrumentId(Options):
             )
 
 
+class Recipe(Options):
+    """The choices of a fit that change its result. `line_shape` is "fitted" or a saved one's identifier."""
+
+    line_shape: str
+    baseline_degree: int = Field(ge=0, le=HIGHEST_BASELINE_DEGREE)
+    background: bool
+    fit_temperature: bool
+    other_gases: str
+
+    def unmet_by(self, used: "Recipe | None") -> list[str]:
+        """Return in words each choice that a result was not fitted with. Other gases may differ."""
+        if used is None:
+            return ["results of this version of `sof cell`"]
+        words = {
+            "line_shape": "a line shape fitted to each spectrum (no --line-shape)"
+            if self.line_shape == FITTED
+            else f"the line shape that it was made with ({self.line_shape}, not {used.line_shape})",
+            "baseline_degree": f"--baseline-degree {self.baseline_degree}",
+            "background": f"spectra {'with' if self.background else 'without'} a --background",
+            "fit_temperature": "--fit-temperature" if self.fit_temperature else "a stated temperature",
+        }
+        return [text for name, text in words.items() if getattr(self, name) != getattr(used, name)]
+
+
+def unmet_conditions(own: Conditions, used: Conditions) -> list[str]:
+    differences = {
+        f"a path of {own.path_cm:g} cm": used.path_cm != own.path_cm,
+        f"{own.temperature_k:.0f} K, give or take 15": abs(used.temperature_k - own.temperature_k) > 15,
+        f"{own.pressure_hpa:.0f} hPa, give or take 15 %": abs(used.pressure_hpa / own.pressure_hpa - 1)
+        > 0.15,
+    }
+    return [text for text, differs in differences.items() if differs]
+
+
+def _caution(what: str, recipe: Recipe | None, used: Recipe | None) -> str:
+    if recipe is None:
+        return (
+            f"{what} does not record the line shape, baseline or background that it was made with, so it cannot "
+            "vouch that they are this result's. Make it again from the standards' spectra."
+        )
+    if used and used.other_gases != recipe.other_gases:
+        return (
+            f"{what} was made with other gases or reference data in the fit ({recipe.other_gases or 'none'}), "
+            "which matters if they overlap the gas."
+        )
+    return ""
+
+
 class Dated(Options):
     made: datetime = Field(default_factory=lambda: datetime.now(UTC).replace(microsecond=0))
 
@@ -87,8 +141,8 @@ class SavedCalibration(Dated):
             raise SofError(
                 f'{path} is not a "{cls.FORMAT}" file, or is cut off. Make one with `sof calibrate`.'
             )
-        if content.pop("version", None) != _VERSION:
-            raise SofError(f"{path} is not of version {_VERSION}, so a newer sof wrote it. Update sof.")
+        if content.pop("version", None) not in (1, _VERSION):
+            raise SofError(f"{path} is not of version 1 or {_VERSION}, so a newer sof wrote it. Update sof.")
         try:
             return cls.model_validate(content)
         except ValidationError as error:
@@ -122,6 +176,8 @@ class SavedLineShape(SavedCalibration):
     line_list: str
     references: str
     ppm_m: PositiveFloat
+    skew: float = Field(0.0, ge=-0.6, le=0.6)
+    recipe: Recipe | None = None
 
     @model_validator(mode="after")
     def _is_a_shape(self) -> Self:
@@ -142,6 +198,24 @@ class SavedLineShape(SavedCalibration):
             self.blur,
             self.form,
             self.table,
+            skew=self.skew,
+        )
+
+    @property
+    def identifier(self) -> str:
+        """Names the shape itself, so that a copied or renamed file is still the same one."""
+        shape = self.model_dump_json(
+            include={"form", "apodization", "width", "asymmetry_rad", "blur", "table", "skew"}
+        )
+        return f"shape {hashlib.sha256(shape.encode()).hexdigest()[:12]}"
+
+    @property
+    def caution(self) -> str:
+        if self.recipe:
+            return ""
+        return (
+            "The line shape is from the first release, which fitted no skew and did not record its baseline or "
+            "background, so it cannot vouch for them. Fit it again."
         )
 
 
@@ -154,6 +228,7 @@ class GasFactor(Dated):
     window_cm1: Window
     line_list: str
     references: str
+    recipe: Recipe | None = None
 
     @model_validator(mode="after")
     def _gives_a_factor(self) -> Self:
@@ -173,21 +248,17 @@ class GasFactor(Dated):
                 "Use that library, or find the factor again with this one."
             )
 
-    def require_same_method(self, window: Window, conditions: Conditions, line_list: str) -> None:
+    def caution(self, used: Recipe | None = None) -> str:
+        return _caution(f"The correction factor of {self.gas}", self.recipe, used)
+
+    def require_same_method(
+        self, window: Window, conditions: Conditions, line_list: str, recipe: Recipe | None
+    ) -> None:
         """Refuse a cell result that was not obtained as the standards' were."""
-        own = self.conditions
-        differences = {
-            f"the window {window_text(self.window_cm1)} cm-1": window_text(window)
-            != window_text(self.window_cm1),
-            f"a path of {own.path_cm:g} cm": conditions.path_cm != own.path_cm,
-            f"{own.temperature_k:.0f} K, give or take 15": abs(conditions.temperature_k - own.temperature_k)
-            > 15,
-            f"{own.pressure_hpa:.0f} hPa, give or take 15 %": abs(
-                conditions.pressure_hpa / own.pressure_hpa - 1
-            )
-            > 0.15,
-        }
-        if wanted := [text for text, differs in differences.items() if differs]:
+        own_window = window_text(self.window_cm1)
+        wanted = [f"the window {own_window} cm-1"] * (window_text(window) != own_window)
+        wanted += unmet_conditions(self.conditions, conditions)
+        if wanted := wanted + (self.recipe.unmet_by(recipe) if self.recipe else []):
             raise SofError(
                 f"The correction factor of {self.gas} holds only for {' and '.join(wanted)}. "
                 "Measure as the standards were measured, or find the factor again."
@@ -206,7 +277,9 @@ class SavedFactors(SavedCalibration):
 
 
 class SavedIsotopes(SavedCalibration):
-    """The ranges are those of the standards. `method` is None where their amounts were typed in."""
+    """The ranges are those of the standards. `method`, `conditions` and `recipe` are None where their amounts
+    were typed in. A scatter is None where the standards were too few to show it.
+    """
 
     FORMAT: ClassVar[str] = "sof isotope calibration"
 
@@ -215,6 +288,14 @@ class SavedIsotopes(SavedCalibration):
     co2_range_ppm: tuple[float, float]
     delta_range_permil: tuple[float, float]
     method: str | None
+    conditions: Conditions | None = None
+    recipe: Recipe | None = None
+    absolute_scatter: Scatter | None = None
+    empirical_scatter: Scatter | None = None
+    co2_scatter: Scatter | None = None
+
+    def caution(self, used: Recipe | None) -> str:
+        return _caution("The isotope calibration", self.recipe, used)
 
     @model_validator(mode="after")
     def _is_plausible(self) -> Self:

@@ -7,20 +7,25 @@ from pathlib import Path
 import numpy as np
 
 from sof.cell.conditions import Conditions
-from sof.cell.isotopes import TOTAL_WEIGHTS
+from sof.cell.isotopes import TOTAL_WEIGHTS, Scatter
 from sof.cell.windows import window_text
 from sof.errors import SofError
 from sof.formats.calibration_files import (
+    FITTED,
     GasFactor,
     InstrumentId,
+    Recipe,
     SavedFactors,
     SavedIsotopes,
     SavedLineShape,
     file_label,
+    unmet_conditions,
 )
-from sof.lab.rows import GasRow, noted, window_of
+from sof.lab.rows import GasRow, noted, window_of, with_scale_error
 
-_AMOUNTS = ("ppm_m", "err_ppm_m", "mg_m2", "ppm", "err_ppm", "mg_m3", "err_mg_m3")
+NO_BACKGROUND = "none"
+
+_AMOUNTS = ("ppm_m", "err_ppm_m", "fit_err_ppm_m", "mg_m2", "ppm", "err_ppm", "mg_m3", "err_mg_m3")
 
 
 def conditions_of(row: GasRow) -> Conditions:
@@ -31,8 +36,23 @@ def instrument_of(row: GasRow) -> InstrumentId:
     return InstrumentId.typed(row["instrument"], row["resolution_cm1"], row["apodization"])
 
 
+def recipe_of(row: GasRow) -> Recipe | None:
+    """Return None for a result of the first release, which did not say."""
+    if not row["line_shape"]:
+        return None
+    return Recipe(
+        line_shape=row["line_shape"], baseline_degree=int(row["baseline_degree"]),
+        background=row["background"] != NO_BACKGROUND, fit_temperature=row["temperature_from"] == "fit",
+        other_gases=row["other_gases"],
+    )  # fmt: skip
+
+
+def require_factor_holds(saved: GasFactor, row: GasRow) -> None:
+    saved.require_same_method(window_of(row), conditions_of(row), row["line_list"], recipe_of(row))
+
+
 def method_of(row: GasRow) -> str:
-    """Return all that an isotope calibration depends on, in words that can be compared and shown."""
+    """Return the instrument, window, cell and lines of a result, in words that can be compared and shown."""
     return (
         f"instrument {instrument_of(row)}, window {window_text(window_of(row))} cm-1, "
         f"path {row['path_cm']:g} cm, line list {row['line_list']}"
@@ -73,8 +93,19 @@ class Corrections:
                 saved.instrument.require_same(used, what)
         return used
 
+    @property
+    def baseline_degrees(self) -> dict[str, int]:
+        """The degree that each gas was calibrated with."""
+        recipes = {each.gas: each.recipe for each in (self.factors.gases if self.factors else ())}
+        if self.isotopes and self.isotopes.recipe:
+            recipes["CO2"] = self.isotopes.recipe
+        return {gas: recipe.baseline_degree for gas, recipe in recipes.items() if recipe}
+
     def applied(self, row: GasRow) -> GasRow:
-        row = row | {"calibration": self.citations}
+        shape = self.line_shape
+        row = row | {"line_shape": shape.identifier if shape else FITTED, "calibration": self.citations}
+        if shape:
+            row = noted(row, shape.caution)
         if self.factors:
             saved = self.factors.of(row["gas"])
             row = (
@@ -83,14 +114,14 @@ class Corrections:
                 else noted(row, f"No correction factor is saved for {row['gas']}.")
             )
         if self.isotopes and row["gas"] == "CO2":
-            row = _with_isotope_calibration(row, self.isotopes)
+            row = with_isotope_calibration(row, self.isotopes)
         return row
 
 
 def _with_factor(row: GasRow, saved: GasFactor) -> GasRow:
     row = row | {"uncorrected_ppm": row.get("ppm", math.nan)}
     try:
-        saved.require_same_method(window_of(row), conditions_of(row), row["line_list"])
+        require_factor_holds(saved, row)
         saved.factor.corrected_ppm(row["ppm"])
     except SofError as refusal:
         reason = (
@@ -100,15 +131,17 @@ def _with_factor(row: GasRow, saved: GasFactor) -> GasRow:
         )
         return row | {key: math.nan for key in _AMOUNTS if key in row} | {"quality": reason}
     corrected = {key: row[key] / saved.factor.value for key in _AMOUNTS}
-    return (
-        row
-        | corrected
-        | {"factor": saved.factor.value, "factor_uncertainty_percent": saved.factor.uncertainty_percent}
-    )
+    # The standards have measured the error of the lines, so the factor's own takes its place.
+    row = with_scale_error(row | corrected, saved.factor.uncertainty_percent) | {
+        "lines_err_percent": 0.0,
+        "factor": saved.factor.value,
+        "factor_uncertainty_percent": saved.factor.uncertainty_percent,
+    }
+    return noted(row, saved.caution(recipe_of(row)))
 
 
-def _with_isotope_calibration(row: GasRow, saved: SavedIsotopes) -> GasRow:
-    if "x626_ppm" not in row:
+def with_isotope_calibration(row: GasRow, saved: SavedIsotopes) -> GasRow:
+    if not row.get("x626_ppm", math.nan) > 0:
         return noted(
             row, "No calibrated delta-13C: it needs --path-cm, and both 626 and 636 clearly in the window."
         )
@@ -117,12 +150,22 @@ def _with_isotope_calibration(row: GasRow, saved: SavedIsotopes) -> GasRow:
             row,
             f"No calibrated delta-13C: the calibration holds for {saved.method}, not for {method_of(row)}.",
         )
-    fields, warnings = calibrated_delta(saved, row["x626_ppm"], row["x636_ppm"])
-    return noted(row | fields, " ".join(warnings))
+    wanted = unmet_conditions(saved.conditions, conditions_of(row)) if saved.conditions else []
+    if wanted := wanted + (saved.recipe.unmet_by(recipe_of(row)) if saved.recipe else []):
+        return noted(row, f"No calibrated delta-13C: the calibration holds only for {' and '.join(wanted)}.")
+    fields, warnings = calibrated_delta(saved, row["x626_ppm"], row["x636_ppm"], *fit_errors(row))
+    return noted(row | fields, " ".join([*warnings, saved.caution(recipe_of(row))]))
 
 
-def calibrated_delta(saved: SavedIsotopes, x626_ppm: float, x636_ppm: float) -> tuple[GasRow, list[str]]:
-    """Return both calibrations' results, and a warning for each range of the standards that they are outside."""
+def fit_errors(row: GasRow) -> tuple[float, float]:
+    """Return the errors that the fit alone leaves in CO2, in ppm, and in delta-13C."""
+    return 100 * row["fit_err_ppm_m"] / row["path_cm"], row["delta13c_fit_err_permil"]
+
+
+def calibrated_delta(
+    saved: SavedIsotopes, x626_ppm: float, x636_ppm: float, err_ppm: float = 0.0, err_permil: float = 0.0
+) -> tuple[GasRow, list[str]]:
+    """Return both calibrations' results with their 1-sigma errors, and warnings. The errors given are the fit's."""
     co2_ppm = float(TOTAL_WEIGHTS @ np.array(saved.absolute.amounts_ppm(x626_ppm, x636_ppm)))
     delta = saved.absolute.delta_permil(x626_ppm, x636_ppm)
     warnings = [
@@ -134,12 +177,23 @@ def calibrated_delta(saved: SavedIsotopes, x626_ppm: float, x636_ppm: float) -> 
         )
         if not low - 0.01 * (high - low) <= value <= high + 0.01 * (high - low)
     ]
+
+    def err(scatter: Scatter | None, position: float, own_err: float) -> float:
+        return scatter.err(position, own_err) if scatter else math.nan
+
+    empirical = saved.empirical.delta_permil(x626_ppm, x636_ppm) if saved.empirical else math.nan
     fields = {
         "co2_calibrated_ppm": co2_ppm,
+        "co2_calibrated_err_ppm": err(saved.co2_scatter, x626_ppm, err_ppm),
         "delta13c_absolute_permil": delta,
-        "delta13c_empirical_permil": saved.empirical.delta_permil(x626_ppm, x636_ppm)
-        if saved.empirical
-        else math.nan,
+        "delta13c_absolute_err_permil": err(saved.absolute_scatter, 1 / x626_ppm, err_permil),
+        "delta13c_empirical_permil": empirical,
+        "delta13c_empirical_err_permil": err(saved.empirical_scatter, 1 / x626_ppm, err_permil),
         "within_standards": not warnings,
     }
+    if not saved.absolute_scatter:
+        warnings.append(
+            "The calibration does not record its own uncertainty, so none is given. "
+            "Make it again, with three or more standards."
+        )
     return fields, warnings

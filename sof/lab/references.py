@@ -2,7 +2,7 @@
 
 import functools
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from sof.arrays import FloatArray
 from sof.cell.absorbers import Absorber
 from sof.cell.windows import DEFAULT_WINDOWS, Window, default_windows, measured_part, window_text
 from sof.errors import SofError
+from sof.library.built_in.computed import computed_lines
 from sof.library.gases import Gas
 from sof.library.library import Library, ReferenceFile
 from sof.spectroscopy.absorption import line_cross_section_cm2
@@ -144,6 +145,27 @@ def missing_interferers(library: Library, gas: Gas, window: Window) -> list[str]
 
 def names(sources: Sequence[ReferenceFile]) -> str:
     return ", ".join(source.name for source in sources)
+
+
+def other_gases(library: Library, gas: Gas, fitted: Iterable[Gas], window: Window) -> str:
+    """Return the other gases of the fit that absorb in the window, each with the identifier of its data."""
+    others = {each.key: each for each in (*fitted, *map(library.gas, _INTERFERERS)) if each != gas}
+    return ", ".join(
+        f"{key} {line_list_id(library, other, window)[:8]}"
+        for key, other in sorted(others.items())
+        if library.sources(other, *window)
+    )
+
+
+def computed_share(library: Library, gas: Gas, window: Window, isotopologue: int | None = None) -> float:
+    """Return the built-in lines' share of the absorption. A black line absorbs as the root of its intensity."""
+    lines, computed = library.lines(gas, *window), computed_lines(gas)
+    if not (lines and computed):
+        return 0.0
+    weights = np.sqrt(lines.intensity_cm_molecule)
+    if isotopologue:
+        weights = weights * (lines.isotopologue_id == isotopologue)
+    return float(weights @ np.isin(lines.wavenumber_cm1, computed.wavenumber_cm1) / (weights.sum() or 1))
 
 
 def strongest_line(library: Library, gas: Gas, window: Window | None) -> tuple[LineList, str]:

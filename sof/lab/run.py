@@ -2,25 +2,34 @@
 
 import hashlib
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Self
 
 from sof.cell.analysis import Scale, fit_spectrum, is_dark
 from sof.cell.conditions import Conditions
 from sof.cell.fit import CellFit
 from sof.cell.segments import NoLight
 from sof.cell.series import stability
-from sof.cell.windows import DEFAULT_WINDOWS, Window, holds, merged
+from sof.cell.windows import (
+    DEFAULT_WINDOWS,
+    HIGHEST_BASELINE_DEGREE,
+    Window,
+    default_baseline_degree,
+    holds,
+    merged,
+    window_text,
+)
 from sof.errors import SofError
-from sof.formats.calibration_files import InstrumentId
+from sof.formats.calibration_files import InstrumentId, file_label
 from sof.formats.limits import read_limited
 from sof.formats.spectra import count_spectra, parse_spectrum, read_spectrum
 from sof.lab import references
-from sof.lab.corrections import Corrections
+from sof.lab.corrections import NO_BACKGROUND, Corrections
 from sof.lab.logs import ConditionsSource
-from sof.lab.rows import GasRow, gas_row, main_absorber, noted, with_provenance
+from sof.lab.rows import GasRow, gas_row, main_absorber, noted, window_of, with_provenance
 from sof.library.gases import Gas
 from sof.library.library import Library
 from sof.spectroscopy.line_shape import LineShape
@@ -38,18 +47,25 @@ class Fitted:
 
 @dataclass(frozen=True, eq=False)
 class CellMethod:
-    """How every spectrum of a run is fitted. With no `window`, each gas has its default ones."""
+    """How every spectrum of a run is fitted. With no `window`, each gas has its default ones.
+
+    With no `baseline_degree`, a gas's window has that of `calibrated_degrees`, or else the default.
+    """
 
     library: Library
     gases: tuple[Gas, ...]
     line_shape: LineShape
     window: Window | None = None
-    background: Path | None = None
+    background: Path | Spectrum | None = None
     kind: SpectrumKind = "unknown"
     fit_line_shape: bool = True
     fit_temperature: bool = False
+    baseline_degree: int | None = None
+    calibrated_degrees: Mapping[str, int] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        if self.baseline_degree not in (None, *range(HIGHEST_BASELINE_DEGREE + 1)):
+            raise SofError(f"--baseline-degree must be a whole number from 0 to {HIGHEST_BASELINE_DEGREE}.")
         if self.window and not 50 < self.window[0] < self.window[1] <= self.window[0] + _WIDEST_WINDOW_CM1:
             raise SofError(
                 f"--window {self.window[0]:g} {self.window[1]:g} must be two wavenumbers in cm-1, "
@@ -65,7 +81,24 @@ class CellMethod:
 
     @cached_property
     def background_spectrum(self) -> Spectrum | None:
-        return read_spectrum(self.background) if self.background else None
+        return read_spectrum(self.background) if isinstance(self.background, Path) else self.background
+
+    @property
+    def background_name(self) -> str:
+        if self.background is None:
+            return NO_BACKGROUND
+        return file_label(self.background) if isinstance(self.background, Path) else "a spectrum from Python"
+
+    def _degree(self, window: Window, by_gas: Mapping[Gas, Window]) -> int:
+        if self.baseline_degree is not None:
+            return int(self.baseline_degree)
+        held = [gas.key for gas, own in by_gas.items() if holds(window, own)]
+        default = default_baseline_degree(
+            window, self.line_shape.resolution_cm1, has_background=self.background is not None
+        )
+        return max(
+            (self.calibrated_degrees[key] for key in held if key in self.calibrated_degrees), default=default
+        )
 
     def fit(self, spectrum: Spectrum, conditions: Conditions) -> Fitted:
         """Fit the gases together, moving any whose window is dark or nearly black to its next one."""
@@ -92,8 +125,9 @@ class CellMethod:
         windows = tuple(merged(chosen.values()))
         by_gas = {gas: chosen.get(gas) or self._window_of(gas, windows) for gas in self.gases}
         absorbers = references.absorbers_for(self.library, self.gases, windows)
+        degrees = {window: self._degree(window, by_gas) for window in windows}
         fit, scale = fit_spectrum(
-            spectrum, self.background_spectrum, windows, absorbers, conditions, self.line_shape,
+            spectrum, self.background_spectrum, degrees, absorbers, conditions, self.line_shape,
             fit_line_shape=self.fit_line_shape, fit_temperature=self.fit_temperature,
         )  # fmt: skip
         return Fitted(fit, scale, by_gas)
@@ -142,53 +176,99 @@ class CellRun:
     conditions: ConditionsSource
     instrument: InstrumentId
     corrections: Corrections = field(default_factory=Corrections)
+    spellings: Mapping[str, str] = field(default_factory=dict)
 
-    def analyse(self, paths: Sequence[Path]) -> Iterator[CellResult]:
+    @classmethod
+    def of(
+        cls,
+        gases: Sequence[str],
+        conditions: ConditionsSource,
+        library: Library,
+        corrections: Corrections,
+        *,
+        resolution_cm1: float,
+        apodization: str,
+        instrument: str | None = None,
+        window: Window | None = None,
+        background: Path | Spectrum | None = None,
+        kind: SpectrumKind = "unknown",
+        baseline_degree: int | None = None,
+        fit_temperature: bool = False,
+    ) -> Self:
+        """Return the run that the options of `sof cell` describe."""
+        used = corrections.instrument(instrument, resolution_cm1, apodization)
+        shape = corrections.line_shape
+        method = CellMethod(
+            library, tuple(dict.fromkeys(map(library.gas, gases))), (shape or used).line_shape, window,
+            background, kind, not shape, fit_temperature, baseline_degree, corrections.baseline_degrees,
+        )  # fmt: skip
+        return cls(method, conditions, used, corrections, {library.gas(typed).key: typed for typed in gases})
+
+    def analyse(self, sources: Sequence[Path | Spectrum]) -> Iterator[CellResult]:
         """Yield each spectrum's result. One that fails costs only its own rows."""
         previous = None
+        first_windows: dict[str, Window] = {}
         _ = self.method.background_spectrum  # an unreadable one is the run's fault, not each spectrum's
-        for path in paths:
+        for number, source in enumerate(sources, start=1):
+            path = source if isinstance(source, Path) else Path(f"spectrum {number}")
             try:
-                raw = read_limited(path)
-                spectrum = parse_spectrum(raw, str(path))
+                spectrum, sha256, note = _opened(source)
                 fitted, rows = self._analyse_one(path, spectrum)
             except SofError as error:
-                reason = str(error) if str(path) in str(error) else f"{path}: {error}"
-                failed = [
-                    {
-                        "file": str(path),
-                        "gas": gas.key,
-                        "ppm_m": math.nan,
-                        "drift_cm1": math.nan,
-                        "quality": reason,
-                    }
-                    for gas in self.method.gases
-                ]
-                yield CellResult(path, failed)
+                yield CellResult(path, self._spelt(self._failed(path, error)))
                 continue
-            steadiness = (
-                stability(previous, spectrum, absorbance=fitted.scale != "intensity")
-                if previous
-                else math.nan
-            )
-            shared = {"stability": steadiness, "sha256": hashlib.sha256(raw).hexdigest()}
-            if (count := count_spectra(raw, str(path))) > 1:
-                rows = [
-                    noted(row, f"The file holds {count} spectra, and only the first was fitted.")
-                    for row in rows
-                ]
-            yield CellResult(path, [self.corrections.applied(row | shared) for row in rows], fitted)
+            absorbance = fitted.scale != "intensity"
+            steadiness = stability(previous, spectrum, absorbance=absorbance) if previous else math.nan
+            finished = []
+            for row in rows:
+                if (first := first_windows.setdefault(row["gas"], window_of(row))) != window_of(row):
+                    row = noted(
+                        row, f"The series began at {window_text(first)} cm-1. Give --window to keep to one."
+                    )
+                row = noted(row, note) | {"stability": steadiness, "sha256": sha256}
+                finished.append(self.corrections.applied(row))
+            yield CellResult(path, self._spelt(finished), fitted)
             previous = spectrum
 
+    def _spelt(self, rows: list[GasRow]) -> list[GasRow]:
+        return [row | {"gas": self.spellings.get(row["gas"], row["gas"])} for row in rows]
+
+    def _failed(self, path: Path, error: SofError) -> list[GasRow]:
+        reason = str(error) if str(path) in str(error) else f"{path}: {error}"
+        return [
+            {"file": str(path), "gas": gas.key, "ppm_m": math.nan, "drift_cm1": math.nan, "quality": reason}
+            for gas in self.method.gases
+        ]
+
     def _analyse_one(self, path: Path, spectrum: Spectrum) -> tuple[Fitted, list[GasRow]]:
+        method = self.method
         time, conditions = self.conditions.of(path, spectrum)
-        fitted = self.method.fit(spectrum, conditions)
+        fitted = method.fit(spectrum, conditions)
         instrument = {"instrument": self.instrument.name} | self.instrument.model_dump(exclude={"name"})
         rows = []
         for gas, window in fitted.windows.items():
-            row = gas_row(
-                fitted.fit, gas, window, fitted.scale, has_background=self.method.background is not None
-            )
-            row = with_provenance(row, fitted.fit, gas, self.method.library, self.method.line_shape)
+            row = gas_row(fitted.fit, gas, window, fitted.scale, has_background=method.background is not None)
+            row = with_provenance(row, fitted.fit, gas, method.library, method.line_shape)
+            row["other_gases"] = references.other_gases(method.library, gas, method.gases, window)
+            row["background"] = method.background_name
             rows.append({"file": str(path), "time": time} | row | instrument)
         return fitted, rows
+
+
+def _opened(source: Path | Spectrum) -> tuple[Spectrum, str, str]:
+    """Return the spectrum, the SHA-256 of its file or else of its numbers, and anything to note."""
+    if isinstance(source, Spectrum):
+        return (
+            source,
+            hashlib.sha256(source.wavenumber_cm1.tobytes() + source.value.tobytes()).hexdigest(),
+            "",
+        )
+    raw = read_limited(source)
+    spectrum, count = parse_spectrum(raw, str(source)), count_spectra(raw, str(source))
+    note = f"The file holds {count} spectra, and only the first was fitted." if count > 1 else ""
+    return spectrum, hashlib.sha256(raw).hexdigest(), note
+
+
+def require_any_result(rows: Sequence[GasRow]) -> None:
+    if all(math.isnan(row["ppm_m"]) for row in rows):
+        raise SofError(rows[0]["quality"])

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sof.arrays import FloatArray
+from sof.cell.windows import HIGHEST_BASELINE_DEGREE
 from sof.errors import SofError
 from sof.formats.reading import TableOptions, quoted
 from sof.formats.table.csv_out import inert_text, write_csv
@@ -42,7 +43,10 @@ _NUMBERS = (
     "path_cm",
     "ppm",
 )
-_OPTIONAL_NUMBERS = ("uncorrected_ppm", "x626_ppm", "x636_ppm")
+_OPTIONAL_NUMBERS = (
+    "uncorrected_ppm", "x626_ppm", "x636_ppm", "baseline_degree", "fit_err_ppm_m", "delta13c_fit_err_permil",
+)  # fmt: skip
+_RECIPE_TEXT = ("line_shape", "background", "temperature_from", "other_gases")  # not in the first release
 
 
 class LogOptions(TableOptions):
@@ -87,6 +91,9 @@ def read_results(path: Path) -> list[GasRow]:
     for name in _OPTIONAL_NUMBERS:
         column = table.find(name)
         columns[name] = [math.nan] * len(table) if column is None else table.numbers(column).tolist()
+    has_recipe = table.find("line_shape") is not None
+    for name in _RECIPE_TEXT:
+        columns[name] = table.text(table.require(name)) if has_recipe else [""] * len(table)
     rows: list[GasRow] = [
         dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True)
     ]
@@ -96,6 +103,8 @@ def read_results(path: Path) -> list[GasRow]:
             row["uncorrected_ppm"] = row["ppm"]
         if row["quality"] == "ok" and (empty := [name for name in _NUMBERS if not abs(row[name]) > 0]):
             raise SofError(f"{table.place(number)}: {empty[0]} is missing. Run `sof cell` again.")
+        if row["line_shape"] and row["baseline_degree"] not in range(HIGHEST_BASELINE_DEGREE + 1):
+            raise SofError(f"{table.place(number)}: baseline_degree is missing. Run `sof cell` again.")
     return rows
 
 

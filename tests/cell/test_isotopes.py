@@ -50,3 +50,19 @@ def test_standards_of_one_amount_are_refused():
     same = np.full(3, 400.0)
     with pytest.raises(SofError, match="differ by at least"):
         isotopes.absolute_calibration(isotopes.IsotopeStandards(same, DELTA[:3], same, same))
+
+
+def test_a_calibrated_deltas_error_covers_the_truth_two_times_in_three():
+    random, inside = np.random.default_rng(0), []
+    co2, delta = np.append(CO2[:4], 650), np.append(DELTA[:4], -20)  # the last is a sample, far outside
+    true_626, true_636 = isotopes.true_amounts_ppm(co2, delta)
+    for _ in range(1000):
+        x626 = (1.01 * true_626 - 4) * random.normal(1, 2e-3, 5)  # an error of amount cancels in the ratio
+        x636 = x626 / (1.01 * true_626 - 4) * (true_636 - 2) * random.normal(1, 5e-4, 5)
+        found = isotopes.absolute_calibration(
+            isotopes.IsotopeStandards(co2[:4], delta[:4], x626[:4], x636[:4])
+        )
+        errors = np.array([found.delta_permil(*pair) for pair in zip(x626, x636, strict=True)]) - delta
+        scatter = isotopes.line_scatter(errors[:4], 1 / x626[:4], x626[:4] ** 2, np.nan, 0)
+        inside.append(abs(errors[4]) < scatter.err(1 / x626[4], 0))
+    assert np.mean(inside) == pytest.approx(0.683, abs=0.04)

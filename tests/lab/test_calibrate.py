@@ -185,7 +185,7 @@ def test_a_line_shape_is_fitted_saved_used_and_checked(sof, no_library, tmp_path
     )
     content = json.loads(saved.read_text(encoding="utf-8"))
     for change, cause in (
-        ({"version": 2}, "newer sof"),
+        ({"version": 3}, "newer sof"),
         ({"width": -1}, "damaged"),
         ({"format": "x"}, "is not a"),
     ):

@@ -12,7 +12,7 @@ from sof.errors import SofError
 from sof.formats.calibration_files import GasFactor, SavedFactors, file_label
 from sof.formats.reading import quoted
 from sof.formats.table.reader import read_table
-from sof.lab.corrections import conditions_of, instrument_of
+from sof.lab.corrections import conditions_of, instrument_of, recipe_of, require_factor_holds
 from sof.lab.rows import GasRow, window_of
 from sof.lab.tables import (
     read_results,
@@ -81,14 +81,14 @@ def _gas_factor(
         )
         for (ppm, uncertainty), group in sorted(repeats.items())
     )
-    first = results[0]
+    first = max(results, key=lambda result: bool(result["line_shape"]))
     try:
         factor = GasFactor(
             gas=gas, standards=standards, conditions=conditions_of(first), window_cm1=window_of(first),
-            line_list=first["line_list"], references=first["references"],
+            line_list=first["line_list"], references=first["references"], recipe=recipe_of(first),
         )  # fmt: skip
         for result in results:
-            factor.require_same_method(window_of(result), conditions_of(result), result["line_list"])
+            require_factor_holds(factor, result)
     except SofError as error:
         raise SofError(f"{standards_path}, {gas}: {error}") from None
     return factor
@@ -109,12 +109,12 @@ def certificate_for(
     try:
         for result in repeats:
             saved.instrument.require_same(instrument_of(result), "The file of correction factors")
-            factor.require_same_method(window_of(result), conditions_of(result), result["line_list"])
+            require_factor_holds(factor, result)
         value = certify([result["uncorrected_ppm"] for result in repeats], factor.factor)
     except SofError as error:
         raise SofError(f"{results_path}: {error}") from None
     return Certificate(
         mixture=mixture, gas=gas, value=value, factor=factor.factor, standards=factor.standards, repeats=repeats,
         instrument=str(saved.instrument), factor_source=f"{file_label(factors_path)}, found on {factor.made:%Y-%m-%d}",
-        issued=datetime.now(UTC),
+        issued=datetime.now(UTC), caution=factor.caution(recipe_of(repeats[0])),
     )  # fmt: skip

@@ -5,14 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
+from sof.cell.analysis import SHAPE_MISFIT
 from sof.cell.certification import Verdict, line_shape_verdict
 from sof.cell.conditions import Conditions
 from sof.cell.windows import Window
 from sof.errors import SofError
-from sof.formats.calibration_files import InstrumentId, SavedLineShape, file_label
+from sof.formats.calibration_files import FITTED, InstrumentId, Recipe, SavedLineShape, file_label
 from sof.formats.spectra import read_spectrum
 from sof.formats.table.reader import read_table
-from sof.lab.references import line_list_id, names
+from sof.lab.references import line_list_id, names, other_gases
 from sof.lab.rows import GasRow, gas_row
 from sof.lab.run import CellMethod, Fitted
 from sof.library.library import Library
@@ -69,12 +70,19 @@ def fit_line_shape(
     conditions: Conditions,
     window: Window | None,
     background: Path | None,
-) -> tuple[SavedLineShape, Fitted]:
+    baseline_degree: int | None = None,
+) -> tuple[SavedLineShape, Fitted, str]:
+    """Return the shape, the fit, and the fit's quality."""
     co = library.gas("CO")
-    fitted, row = _measure_co(CellMethod(library, (co,), start, window, background), path, conditions)
+    method = CellMethod(library, (co,), start, window, background, baseline_degree=baseline_degree)
+    fitted, row = _measure_co(method, path, conditions)
     found, noise_percent = fitted.fit.line_shape, 100 * row["err_ppm_m"] / row["ppm_m"]
-    if row["quality"] != "ok" or not 0.5 < found.fwhm_cm1 / start.fwhm_cm1 < 2:
-        cause = row["quality"] if row["quality"] != "ok" else f"a full width of {found.fwhm_cm1:.3g} cm-1"
+    unsound = row["quality"] not in (
+        "ok",
+        SHAPE_MISFIT,
+    )  # that one is flagged again wherever the shape is used
+    if unsound or not 0.5 < found.fwhm_cm1 / start.fwhm_cm1 < 2:
+        cause = row["quality"] if unsound else f"a full width of {found.fwhm_cm1:.3g} cm-1"
         raise SofError(
             f"{path} gives no sound line shape ({cause}). Check the resolution, shape, temperature and pressure."
         )
@@ -83,13 +91,17 @@ def fit_line_shape(
             f"{path} gives the CO only to {noise_percent:.2f} %, too roughly for checks at 0.3 %. "
             "Average more scans, use more CO, or try another --shape."
         )
+    recipe = Recipe(
+        line_shape=FITTED, baseline_degree=row["baseline_degree"], background=background is not None,
+        fit_temperature=False, other_gases=other_gases(library, co, (), fitted.windows[co]),
+    )  # fmt: skip
     saved = SavedLineShape(
         instrument=instrument, form=found.form, apodization=found.apodization, width=found.width,
         asymmetry_rad=found.asymmetry_rad, blur=found.blur, table=found.table, spectrum=file_label(path),
         conditions=conditions, window_cm1=fitted.windows[co], line_list=line_list_id(library, co, fitted.windows[co]),
-        references=names(library.sources(co, *fitted.windows[co])), ppm_m=row["ppm_m"],
+        references=names(library.sources(co, *fitted.windows[co])), ppm_m=row["ppm_m"], skew=found.skew, recipe=recipe,
     )  # fmt: skip
-    return saved, fitted
+    return saved, fitted, row["quality"]
 
 
 @dataclass(frozen=True)
@@ -98,6 +110,7 @@ class LineShapeCheck:
     change_percent: float
     err_percent: float
     quality: str
+    notes: str
 
 
 def check_line_shape(
@@ -117,11 +130,22 @@ def check_line_shape(
         raise SofError(
             "The line shape was fitted with other CO lines, which would pass for a change. Give that --library."
         )
+    if saved.recipe and saved.recipe.background != (background is not None):
+        raise SofError(
+            f"The line shape was fitted {'with' if saved.recipe.background else 'without'} a --background, and "
+            "the difference would pass for a change. Check it in the same way."
+        )
     now = replace(then, temperature_k=then.temperature_k if temperature_k is None else temperature_k)
     sealed_hpa = then.pressure_hpa * now.temperature_k / then.temperature_k
     now = replace(now, pressure_hpa=sealed_hpa if pressure_hpa is None else pressure_hpa)
-    method = CellMethod(library, (co,), saved.line_shape, saved.window_cm1, background, fit_line_shape=False)
+    method = CellMethod(
+        library, (co,), saved.line_shape, saved.window_cm1, background, fit_line_shape=False,
+        baseline_degree=saved.recipe.baseline_degree if saved.recipe else None,
+    )  # fmt: skip
     _, row = _measure_co(method, path, now)
     change_percent = 100 * (row["ppm_m"] / saved.ppm_m - 1)
-    verdict = line_shape_verdict(change_percent) if row["quality"] == "ok" else "fault"
-    return LineShapeCheck(verdict, change_percent, 100 * row["err_ppm_m"] / saved.ppm_m, row["quality"])
+    verdict = line_shape_verdict(change_percent)
+    if row["quality"] != "ok":
+        verdict = "refit" if row["quality"] == SHAPE_MISFIT and verdict != "fault" else "fault"
+    err_percent = 100 * row["err_ppm_m"] / saved.ppm_m
+    return LineShapeCheck(verdict, change_percent, err_percent, row["quality"], saved.caution)

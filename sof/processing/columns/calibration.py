@@ -10,7 +10,14 @@ from sof.arrays import FloatArray
 from sof.campaign.settings import Campaign
 from sof.cell.windows import Window, window_text
 from sof.errors import SofError
-from sof.formats.calibration_files import GasFactor, InstrumentId, SavedFactors, SavedLineShape, file_label
+from sof.formats.calibration_files import (
+    FITTED,
+    GasFactor,
+    InstrumentId,
+    SavedFactors,
+    SavedLineShape,
+    file_label,
+)
 from sof.lab.references import line_list_id
 from sof.library.gases import Gas
 from sof.library.library import Library
@@ -56,6 +63,7 @@ def load_calibration(campaign: Campaign, library: Library) -> Calibration:
     used = InstrumentId.typed(instrument.name, instrument.resolution_cm1, instrument.apodization)
     line_shape = used.line_shape
     citations, files, factors = [], [], {}
+    shape = None
     if instrument.line_shape:
         path = campaign.folder / instrument.line_shape
         shape = SavedLineShape.load(path)
@@ -64,7 +72,8 @@ def load_calibration(campaign: Campaign, library: Library) -> Calibration:
         files.append(path)
         citations.append(
             f"Line shape from {file_label(path)}, fitted on a CO cell on {shape.made:%Y-%m-%d} for {shape.instrument}: "
-            f"full width {line_shape.fwhm_cm1:.4f} cm-1, asymmetry {shape.asymmetry_rad:.3f} rad."
+            f"full width {line_shape.fwhm_cm1:.4f} cm-1, phase error {shape.asymmetry_rad:.3f} rad, "
+            f"skew {shape.skew:.3f}. {shape.caution}".strip()
         )
     if instrument.correction_factors:
         path = campaign.folder / instrument.correction_factors
@@ -76,13 +85,19 @@ def load_calibration(campaign: Campaign, library: Library) -> Calibration:
             if not _is_retrieved(campaign, library, gas):
                 continue
             each.require_line_list(line_list_id(library, gas, each.window_cm1))
+            if each.recipe and each.recipe.line_shape not in (FITTED, shape and shape.identifier):
+                raise SofError(
+                    f"{path}: the correction factor of {each.gas} holds only for the line shape that it was made "
+                    f"with ({each.recipe.line_shape}). Name that file as line_shape under [instrument], or find "
+                    "the factor again."
+                )
             factors[gas.key] = each
             low, high = _column_range_cm2(each)
             citations.append(
                 f"{each.gas} correction factor K = {each.factor.value:.4f} (standard uncertainty "
                 f"{each.factor.uncertainty_percent:.2f} %) from {file_label(path)}, found on {each.made:%Y-%m-%d} "
                 f"with {len(each.standards)} standards at {window_text(each.window_cm1)} cm-1 and {each.references}. "
-                f"It holds for slant columns of {low:.3g} to {high:.3g} molecules/cm2."
+                f"It holds for slant columns of {low:.3g} to {high:.3g} molecules/cm2. {each.caution()}".strip()
             )
         if not factors:
             citations.append(

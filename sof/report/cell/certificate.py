@@ -24,9 +24,12 @@ class Certificate:
     instrument: str
     factor_source: str
     issued: datetime
+    caution: str
 
 
 def write_certificate(certificate: Certificate, path: Path) -> None:
     notes = list(dict.fromkeys(filter(None, (repeat["notes"] for repeat in certificate.repeats))))
+    if not any(certificate.caution in note for note in ["", *notes]):
+        notes.append(certificate.caution)
     with replacing(path) as temporary, temporary.open("wb") as page:
         render("certificate.html", page, **vars(certificate), notes=notes, coverage_factor=COVERAGE_FACTOR)

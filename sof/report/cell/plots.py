@@ -27,9 +27,14 @@ def _save(figure: Figure, title: str, path: Path) -> None:
 
 
 def plot_fit(fit: CellFit, title: str, path: Path) -> None:
+    figure = Figure(figsize=(11, 1 + 4 * len(fit.windows)), layout="constrained")
+    draw_fit(fit, figure)
+    _save(figure, title, path)
+
+
+def draw_fit(fit: CellFit, figure: Figure) -> None:
     """Draw each window's measured and fitted transmittance above its residual."""
     count = len(fit.windows)
-    figure = Figure(figsize=(11, 1 + 4 * count), layout="constrained")
     axes = figure.subplots(2 * count, 1, height_ratios=[3, 1] * count)
     for window, above, below in zip(fit.windows, axes[::2], axes[1::2], strict=True):
         measured = np.where(window.light > _DIMMEST_LIGHT, window.measured, np.nan)
@@ -45,6 +50,18 @@ def plot_fit(fit: CellFit, title: str, path: Path) -> None:
             xlim=window.window,
         )
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower right", ncols=2, frameon=False)
+
+
+def plot_against_truth(results: pd.DataFrame, title: str, path: Path) -> None:
+    """Draw how far each `found` is from `true`, with its `err`, in a panel for each `step`."""
+    steps = list(results.groupby("step", sort=False))
+    figure = Figure(figsize=(9, 0.6 + 0.8 * len(steps) + 0.25 * len(results)), layout="constrained")
+    axes = figure.subplots(len(steps), 1, height_ratios=[len(rows) + 0.5 for _, rows in steps], squeeze=False)
+    for axis, (step, rows) in zip(axes.flat, steps, strict=True):
+        axis.axvline(0, color=_MEASURED, linewidth=0.7)
+        axis.errorbar(rows["found"] - rows["true"], rows["result"], xerr=rows["err"], fmt="o", color=_FITTED)
+        axis.set(ylim=(len(rows) - 0.5, -0.5))
+        axis.set_title(f"{step}: found minus true, {rows['unit'].iloc[0]}", loc="left", fontsize=10)
     _save(figure, title, path)
 
 

@@ -23,6 +23,28 @@ def headline(row: Mapping[str, Any]) -> str:
     return f"{text} ({'; '.join(remarks)})" if remarks else text
 
 
+def _calibrated_deltas(row: Mapping[str, Any]) -> list[str]:
+    return [
+        f"delta-13C, {method} calibration: {delta:.3f}"
+        + (f" ± {err:.3f}" if is_known(err := row[f"delta13c_{method}_err_permil"]) else "")
+        + " permil"
+        + (f", off by {off:+.3f}" if is_known(off := row.get(f"{method}_error_permil")) else "")
+        for method in ("absolute", "empirical")
+        if is_known(delta := row.get(f"delta13c_{method}_permil"))
+    ]
+
+
+def calibrated_lines(row: Mapping[str, Any]) -> list[str]:
+    """Return a row of `sof calibrate apply` in words."""
+    lines = []
+    if is_known(delta := row["delta13c_uncalibrated_permil"]):
+        off = row.get("uncalibrated_error_permil")
+        lines.append(
+            f"delta-13C, uncalibrated: {delta:.3f} permil" + (f", off by {off:+.3f}" if is_known(off) else "")
+        )
+    return [row["name"], *(f"  {line}" for line in (*lines, *_calibrated_deltas(row), row["notes"]) if line)]
+
+
 def details(row: Mapping[str, Any]) -> list[str]:
     if not is_known(row["ppm_m"]):
         return []
@@ -46,9 +68,7 @@ def details(row: Mapping[str, Any]) -> list[str]:
             f"delta-13C, uncalibrated: {_with_error(row['delta13c_permil'], row['delta13c_err_permil'])} permil; "
             f"{row['delta13c_permil_per_k']:+.2f} per K, {row['delta13c_permil_per_hpa']:+.2f} per hPa"
         )
-    for method in ("absolute", "empirical"):
-        if has(f"delta13c_{method}_permil"):
-            lines.append(f"delta-13C, {method} calibration: {row[f'delta13c_{method}_permil']:.3f} permil")
+    lines += _calibrated_deltas(row)
     if has("factor"):
         lines.append(f"divided by the correction factor {row['factor']:.4f}")
     if has("stability"):
