@@ -35,6 +35,8 @@ def _without_their_input(settings: Settings, recorded_gps: bool, recorded_wind: 
         yield "spectra", _typed(settings.spectra, but=for_recorded), "[inputs] names no spectra"
     if not inputs.columns:
         yield "columns", _typed(settings.columns), "[inputs] names no table of columns"
+    if (inputs.spectra or inputs.columns) and settings.recording.trust_laptop_clock:
+        yield "recording", ["trust_laptop_clock"], "no recorded spectra are used"
     if not inputs.in_situ:
         yield "in_situ", _typed(settings.in_situ), "[inputs] names no in-situ log"
     if not inputs.gps:
@@ -66,6 +68,11 @@ def _without_spectra(settings: Settings, recorded_wind: bool) -> Iterator[Unused
 
 
 def _overruled(settings: Settings) -> Iterator[Unused]:
+    yield (
+        "report.operations_log",
+        _typed(settings.report.operations_log, only=("decimal",)),
+        "it holds no numbers",
+    )
     plume = settings.plume
     if plume.wind_law != "power":
         yield "plume", _typed(plume, only=("exponent",)), 'wind_law is not "power"'

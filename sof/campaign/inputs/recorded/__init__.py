@@ -154,6 +154,8 @@ def _clock_warnings(campaign: Campaign, sessions: Sequence[Session]) -> Iterator
             yield f"{cause} They are timed by the laptop's clock, as trust_laptop_clock asks."
         else:
             yield f"{cause} If the laptop's clock was right, set trust_laptop_clock = true under [recording]."
+    elif trusted:
+        yield "trust_laptop_clock under [recording] has no effect here, because the GPS timed every drive."
     errors_s = [one.laptop_error_s or 0.0 for one in sessions if one.row.software and not one.row.simulated]
     if doubt := date_doubt(max(errors_s, key=abs, default=0.0)):
         yield doubt
