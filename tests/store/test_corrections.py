@@ -172,6 +172,8 @@ def test_other_days_join_with_their_own_air_and_a_copy_counts_once(folder, tmp_p
     results = process(folder)
     assert results.fluxes["valid"].tolist() == [True, True] and results.columns["file"].is_unique
     assert not verify_results(folder / "results").changes
+    edit(tmp_path / "day-2", add="[spectra]\nclock_offset_s = 1")
+    assert [change.path.name for change in verify_results(folder / "results").changes] == ["campaign.toml"]
     with pytest.raises(SofError, match="no run store at"):
         read(edit(folder, "day-2", "day-3"))
 

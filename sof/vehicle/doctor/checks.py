@@ -10,7 +10,7 @@ import numpy as np
 from pvlib.atmosphere import alt2pres
 from serial.tools import list_ports
 
-from sof.campaign.inputs.recorded.sessions import mirror_folder
+from sof.campaign.inputs.recorded.sessions import mirror_folder, origins_of
 from sof.campaign.settings import Campaign
 from sof.campaign.settings.inputs import SpectraOptions
 from sof.errors import SofError
@@ -24,6 +24,7 @@ from sof.processing.columns.setup import required_settings, set_up_retrieval
 from sof.processing.export.backup import check_stores
 from sof.spectroscopy.spectrum import Spectrum
 from sof.store.lock import recording_lock
+from sof.store.schema import store_path
 from sof.vehicle.doctor.trial import DeviceTrial, try_devices
 from sof.vehicle.live.plain import iso_time
 from sof.vehicle.readings import Scan
@@ -32,6 +33,7 @@ from sof.vehicle.recording.mirror import check_mirror
 from sof.vehicle.rig import Rig
 
 DAY_H = 8.0
+READ_WHOLE_BYTES = 2e9  # more would keep the crew waiting
 CLOCK_TOLERANCE_S = 2.0
 # More than the weather moves the pressure, so a larger difference is a sea-level value or a typing error.
 PRESSURE_TOLERANCE_HPA = 45.0
@@ -171,16 +173,20 @@ def _disk(campaign: Campaign, trial: DeviceTrial) -> Iterator[CheckResult]:
 
 def _store(campaign: Campaign, trial: DeviceTrial) -> Iterator[CheckResult]:
     try:
-        stores = check_stores(campaign, every_spectrum=False)
+        paths = [path for origin in origins_of(campaign) for path in origin.paths if path.exists()]
+        is_small = sum(path.stat().st_size for path in paths) <= READ_WHOLE_BYTES
+        stores = check_stores(campaign, every_spectrum=is_small)
     except SofError as error:
         yield CheckResult("FAILED", "store", str(error))
         return
     for path, health in stores.items():
         if health.damage:
             cure = "Check the disk. `sof store salvage` makes a sound campaign of all that is left."
-            yield CheckResult("FAILED", "store", f"{health.damage} {cure}")
+            is_in_use = path == store_path(campaign.folder)
+            yield CheckResult("FAILED" if is_in_use else "warning", "store", f"{health.damage} {cure}")
         else:
-            yield CheckResult("ok", "store", f"{path.name} holds {health.contents}.")
+            unread = "" if is_small else " The spectra themselves were not read: `sof store check` does that."
+            yield CheckResult("ok", "store", f"{path.name} holds {health.contents}.{unread}")
         yield from (CheckResult("warning", "store", caution) for caution in health.cautions)
 
 

@@ -38,6 +38,7 @@ def test_a_mirror_that_is_plugged_in_late_catches_up_and_is_a_campaign(campaign,
     assert names(mirror) == names(campaign) == running.acknowledged()
     assert read_store(mirror).gps.equals(read_store(campaign).gps)
     assert not read_store(mirror).warnings
+    assert [path.parent.name for path in read_store(campaign).seals] == ["van"]
 
 
 def test_a_full_disk_spills_to_the_mirror_and_processing_joins_the_two(campaign, tmp_path):
@@ -51,7 +52,7 @@ def test_a_full_disk_spills_to_the_mirror_and_processing_joins_the_two(campaign,
         running.await_spectra(2)
     assert names(campaign) == running.acknowledged()
     assert running.events("stopped")[0]["spectra"] == len(names(campaign))
-    assert not read_store(campaign).warnings
+    assert not read_store(campaign).warnings and len(read_store(campaign).seals) == 2
 
     back_up(campaign, tmp_path / "backup")
     (tmp_path / "usb").rename(tmp_path / "unplugged")

@@ -103,8 +103,26 @@ def stored_inputs(campaign: Campaign, recordings: Recordings) -> StoredInputs:
         notes=sorted(dated(event) for event in events if event.kind == EventKind.NOTE),
         transects=tuple(transects) if len(vehicles) == 1 else (),
         reference_marks_s=reference_times_s(events),
-        seals={store.path: seal_of(store.connection) for store in recordings.stores},
+        seals=_seals(sessions),
         warnings=list(dict.fromkeys(warnings)),
+    )
+
+
+def _seals(sessions: Sequence[Session]) -> dict[Path, str | None]:
+    """A mirror that adds nothing is left out, so that the results still verify once it is unplugged."""
+    stores = {}
+    for session in sessions:
+        first, *others = (store for store, _ in session.readers)
+        first_events = {event.kind for event in session.readers[0][1].all_events()}
+        is_whole = first_events & {EventKind.STOP, EventKind.SPILL, EventKind.LOSS} == {EventKind.STOP}
+        stores |= {
+            store.path: store for store in (first, *(() if is_whole and not first.is_damaged else others))
+        }
+    joined_settings = [
+        one.origin.campaign.toml_path for one in sessions if one.origin.name and one.origin.campaign
+    ]
+    return {path: seal_of(store.connection) for path, store in stores.items()} | dict.fromkeys(
+        joined_settings
     )
 
 
