@@ -103,6 +103,8 @@ def _given(total: Mean, name: str, share: float, error: float, options: SurveyOp
     amount = f"{rounded(rate, uncertainty)} ± {rounded(uncertainty, uncertainty)} kg/h"
     amount = amount if rate > uncertainty else f"under {rounded(rate + uncertainty, uncertainty)} kg/h"
     limit = permit_kg_h(name, species, options)
+    # An area of a site has its verdict in the summary, from the transects that measured it alone.
+    enough = total.row["valid"] and len(total.areas) > 1
     return {
         "species": species,
         "source": name,
@@ -112,7 +114,7 @@ def _given(total: Mean, name: str, share: float, error: float, options: SurveyOp
         "rate_kg_h": rate,
         "uncertainty_kg_h": uncertainty,
         "permit_kg_h": limit,
-        "permit": permit_verdict(rate - uncertainty, rate + uncertainty, limit, enough=total.row["valid"]),
+        "permit": permit_verdict(rate - uncertainty, rate + uncertainty, limit, enough=enough),
         "statement": f"{name} gives {100 * share:.0f} ± {200 * error:.0f} % of the {species}: {amount}.",
     }
 

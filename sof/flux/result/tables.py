@@ -6,7 +6,6 @@ together, or "" where none is listed. `reason` and `note` are "" when there is n
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
@@ -120,4 +119,3 @@ class Survey:
     spans: pd.DataFrame
     decisions: pd.DataFrame
     warnings: tuple[str, ...]
-    source_maps: tuple[Any, ...] = ()

@@ -137,6 +137,9 @@ def drive_of(columns: pd.DataFrame, species: Sequence[str], plane: LocalPlane | 
     altitude_m, elevation_deg, azimuth_deg, reference = numbers(
         "altitude_m", "sun_elevation_deg", "sun_azimuth_deg", "reference"
     )[:, row]
+    # Rows of a second instrument have no sun and no reference spectrum, and go with those around them.
+    slant, sunlit = beam_offset_m(1.0, elevation_deg, azimuth_deg), np.isfinite(elevation_deg)
+    slant = np.interp(road_m, road_m[sunlit], slant[sunlit]) if 0 < sunlit.sum() < len(row) else slant
     return Drive(
         species=tuple(species),
         plane=plane,
@@ -149,8 +152,8 @@ def drive_of(columns: pd.DataFrame, species: Sequence[str], plane: LocalPlane | 
         road_m=road_m,
         altitude_m=altitude_m,
         sun_elevation_deg=elevation_deg,
-        slant=beam_offset_m(1.0, elevation_deg, azimuth_deg),
-        reference=np.nan_to_num(reference),
+        slant=slant,
+        reference=pd.Series(reference).ffill().bfill().fillna(0).to_numpy(),
         columns_mg_m2=values,
         errors_mg_m2=np.where(known & np.isfinite(errors) & (errors > 0), errors, np.nan),
         known=known,
