@@ -10,7 +10,7 @@ LOOK_ABOVE = 1.0
 _OUTLYING_SIGMAS = 3.0
 _LEAST_SCATTER = 0.08  # of the median: a few passes can agree far better than the method does
 _LEAST_OTHERS = 3
-_LOST_SHARE = 0.05
+_LOST_SHARE = 0.15
 
 Doubt = tuple[float, str]
 

@@ -87,7 +87,7 @@ function drawColumns(rows, good, [start, end]) {
   svg.append("path").attr({class: "trace", d: line(inside)});
   if (inside.length < MOST_DOTS) {
     svg.append("g").selectAll("circle").data(inside).enter().append("circle")
-      .attr({class: "dot", r: 1.7, cx: at, cy: row => y(values[row])});
+      .attr({class: "dot", r: inside.length > 160 ? 1.1 : 1.9, cx: at, cy: row => y(values[row])});
   }
   const crosses = rows.filter(faultOf).map(row =>
     `M${at(row) - 3} ${(values[row] === null ? bottom - 4 : y(values[row])) - 3}l6 6m0-6l-6 6`);

@@ -1,6 +1,6 @@
 // Making a decision: show what it would do, ask why, and save it.
 
-import {byId, element, rate, showOptions} from "./elements.js";
+import {byId, element, rate, sentence, showOptions} from "./elements.js";
 import {adopt, ask, change, counterpart, state} from "./state.js";
 
 const dialog = byId("decide"), effect = byId("decide-effect");
@@ -34,12 +34,11 @@ function showEffect({survey, pass}, after) {
   const {gas} = state, lines = [], now = after.passes.find(({name}) => name === after.evidence?.pass) ?? null;
   if (after.columns === survey.columns) change({survey: {...after, decisions: survey.decisions}, pass: now, evidence: after.evidence});
   if (pass || now) lines.push(changeLine("This pass", (pass ?? counterpart(now, survey.passes))?.gases[gas], now?.gases[gas]));
-  const meanOf = ({results}, source) => results.find(row => row.source === source && row.species === gas);
-  const measured = [...survey.results, ...after.results].filter(({method}) => method !== "inversion");
-  for (const source of new Set(measured.map(row => row.source))) {
+  const meanOf = ({results}, source) => results.find(row => row.source === source && row.species === gas && row.method !== "inversion" && row.kg_h !== null);
+  for (const source of new Set([...survey.results, ...after.results].map(row => row.source))) {
     lines.push(changeLine(`${source || "Survey"}, mean`, meanOf(survey, source), meanOf(after, source)));
   }
-  const still = now?.gases[gas].status === "rejected" ? element("p", {className: "soft"}, now.gases[gas].reason) : null;
+  const still = now?.gases[gas].status === "rejected" ? element("p", {className: "soft"}, sentence(now.gases[gas].reason)) : null;
   effect.replaceChildren(...(lines.some(Boolean) ? lines : [`No result for ${gas} changes.`]).concat(still).filter(Boolean));
 }
 

@@ -1,7 +1,7 @@
 // The words beside the plots: the chosen pass, the survey's results, the decisions and the notes.
 
 import {undo} from "./edits.js";
-import {byId, clock, counted, element, iso, rate, rounded, showChoices} from "./elements.js";
+import {byId, clock, counted, element, iso, rate, rounded, sentence, showChoices} from "./elements.js";
 import {change, choosePass, counterpart, dayAt, state, statusOf, statusWords, watch} from "./state.js";
 
 const table = (headings, rows) =>
@@ -9,21 +9,23 @@ const table = (headings, rows) =>
 
 function drawPass() {
   const {pass, gas} = state, result = pass?.gases[gas];
-  byId("pass-title").textContent = pass ? [pass.name, pass.source].filter(Boolean).join(" · ") : "No pass is chosen";
+  byId("pass-title").textContent = byId("pass-title").title = pass ? [pass.name, pass.source].filter(Boolean).join(" · ") : "No pass is chosen";
   byId("pass-flux").textContent = result?.kg_h == null ? "" : `${rate(result)} kg/h`;
   byId("pass-status").className = pass ? `tag ${statusOf(pass)}` : "tag";
   byId("pass-status").textContent = pass ? statusWords(pass) : "";
   if (!pass) return byId("pass-facts").replaceChildren("Choose one in the list, or drag across the day above to look at any stretch of road.");
+  const inflow = rounded(result.inflow_kg_h ?? 0, result.uncertainty);
   const facts = [
     `${dayAt(pass.start).name}, ${clock(pass.start)} to ${clock(pass.end)} UTC`,
     pass.role,
-    pass.sees,
-    pass.wind_source && `wind from ${pass.wind_source}`,
-    result.inflow_kg_h ? `less an inflow of ${rounded(result.inflow_kg_h, result.uncertainty)} kg/h (${pass.upwind.join(", ")})` : "",
+    pass.sees && `sees ${pass.sees}`,
+    pass.wind_source && `wind: ${pass.wind_source}`,
+    pass.baseline && `baseline: ${pass.baseline}`,
+    Number(inflow.replace("−", "-")) && `less an inflow of ${inflow} kg/h${pass.upwind.length ? ` (${pass.upwind.join(", ")})` : ""}`,
     result.status === "valid" && !result.detected && "not detected",
   ];
-  const doubts = [result.reason, result.doubt].filter(Boolean).join(" ");
-  byId("pass-facts").replaceChildren(`${facts.filter(Boolean).join(" · ")}. `, element("b", {}, doubts));
+  const doubts = [sentence(result.reason), result.doubt].filter(Boolean).join(" ");
+  byId("pass-facts").replaceChildren(doubts ? element("b", {}, doubts, " ") : "", facts.filter(Boolean).join(" · "));
 }
 
 // The interval and the mean, with a dot for each pass that counts.
@@ -34,6 +36,7 @@ function spread(result, scale) {
   svg.append("rect").attr({x: at(kg_h - uncertainty), width: `${scale(kg_h + uncertainty) - scale(kg_h - uncertainty)}%`, y: 2, height: 16, rx: 2});
   svg.append("line").attr({x1: at(kg_h), x2: at(kg_h), y1: 0, y2: 20});
   const passes = state.survey.passes.filter(pass => pass.source === result.source && pass.gases[state.gas].status === "valid");
+  if (result.permit) svg.append("line").attr({class: "limit", x1: at(result.permit_kg_h), x2: at(result.permit_kg_h), y1: 0, y2: 20});
   svg.selectAll("circle").data(passes.sort((a, b) => (a === state.pass) - (b === state.pass))).enter().append("circle")
     .attr({cx: pass => at(pass.gases[state.gas].kg_h), cy: pass => 6 + (pass.start % 9), r: pass => (pass === state.pass ? 4 : 2.5)})
     .classed("chosen", pass => pass === state.pass)
@@ -48,19 +51,23 @@ function drawResults() {
   const {survey, gas} = state, results = survey.results.filter(({species}) => species === gas);
   const passes = survey.passes.map(pass => pass.gases[gas]).filter(({status}) => status === "valid");
   const reach = [0, ...passes.map(({kg_h}) => kg_h), ...results.flatMap(({kg_h, uncertainty}) => [kg_h - uncertainty, kg_h + uncertainty])];
-  const scale = d3.scale.linear().domain(d3.extent(reach)).range([3, 97]);
+  const limits = results.map(({permit_kg_h}) => permit_kg_h).filter(limit => limit < 1.5 * d3.max(reach));
+  const scale = d3.scale.linear().domain(d3.extent([...reach, ...limits])).range([3, 97]);
   const rows = results.map(result => {
     const without = survey.unreviewed.find(row => row.source === result.source && row.species === gas);
     const part = survey.sources.find(({name}) => name === result.source)?.part_of;
-    const caveats = [!result.detected && "not detected", !result.valid && "indicative"].filter(Boolean);
+    const origin = result.method === "transects" ? counted(result.count, "pass", "passes") : result.method;
+    const caveats = [!result.detected && "not detected", !result.valid && "indicative"].filter(() => result.kg_h !== null).filter(Boolean);
+    const verdict = result.permit && element("p", {className: `soft ${result.permit}`},
+      `${result.permit === "undecided" ? "undecided on" : result.permit} the limit, ${result.permit_kg_h}`);
     return element("tr", {title: result.statement},
       element("td", {className: part ? "part" : ""}, element(part ? "span" : "b", {}, result.source || "Survey"),
-        element("p", {className: "soft"}, [counted(result.count, "pass", "passes"), ...caveats].join(", "))),
+        element("p", {className: "soft"}, [origin, ...caveats].join(", "))),
       element("td", {}, spread(result, scale)),
-      element("td", {className: "number"}, element("b", {}, rate(result))),
-      element("td", {className: "number soft"}, rate(without) === rate(result) ? "the same" : rate(without)));
+      element("td", {className: "number"}, element("b", {}, rate(result)), verdict),
+      element("td", {className: "number soft"}, rate(without) === rate(result) ? "same" : rate(without)));
   });
-  const headings = [["Source"], ["Passes, and 95 % interval"], ["Mean, kg/h", "number"], ["No decisions", "number"]];
+  const headings = [["Source"], ["Passes, 95 % interval"], ["Mean, kg/h", "number"], ["Unreviewed", "number"]];
   byId("tab-results").replaceChildren(rows.length
     ? table(headings, rows)
     : element("p", {className: "entry"}, `No pass gives a rate of ${gas}.`));

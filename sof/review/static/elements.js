@@ -18,14 +18,21 @@ export function showOptions(select, options, chosen = select.value) {
   if (options.some(([value]) => value === chosen)) select.value = chosen;
 }
 
+// Give one of the lower panels more room, or take it back.
+export function enlarge(id, isLarge = document.querySelector("main").dataset.large !== id) {
+  document.querySelector("main").dataset.large = isLarge ? id : "";
+}
+
 export const iso = seconds => new Date(Math.round(seconds * 1000)).toISOString();
 export const clock = seconds => iso(seconds).slice(11, 19);
+export const sentence = words => words && words[0].toUpperCase() + words.slice(1) + (/[.!?]$/.test(words) ? "" : ".");
 export const counted = (count, one, many = `${one}s`) => `${count} ${count === 1 ? one : many}`;
 
 // No more digits than the uncertainty's first two.
 export function rounded(value, uncertainty) {
   const scale = uncertainty > 0 ? uncertainty : Math.abs(value) / 10 || 1;
-  return value.toFixed(Math.min(6, Math.max(0, 1 - Math.floor(Math.log10(scale)))));
+  const digits = value.toFixed(Math.min(6, Math.max(0, 1 - Math.floor(Math.log10(scale)))));
+  return digits.replace("-", Number(digits) ? "−" : "");
 }
 
 export function rate(result) {

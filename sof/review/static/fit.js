@@ -36,12 +36,12 @@ function draw() {
     ?? fit.windows.find(({parts}) => parts.some(({gas}) => gas === state.gas)) ?? fit.windows[0];
   byId("tab-fit").classList.remove("empty");
   byId("fit-title").textContent = byId("fit-title").title = fit.title;
-  showChoices(byId("fit-windows"), fit.windows.map(({name}) => [name, name]), shown.name, name => {
+  showChoices(byId("fit-windows"), fit.windows.map(({name}) => [name, name.replace(" cm-1", "")]), shown.name, name => {
     [chosenWindow, zoom] = [name, null];
     draw();
   });
-  const parts = shown.parts.map(({gas, found, depth}, index) =>
-    [found ? `${gas} (found unasked)` : gas, depth, state.drive.colours[index % state.drive.colours.length]]);
+  const {colours, species} = state.drive, gases = [...new Set([...species, ...shown.parts.map(({gas}) => gas)])];
+  const parts = shown.parts.map(({gas, found, depth}) => [found ? `${gas} (found unasked)` : gas, depth, colours[gases.indexOf(gas) % colours.length]]);
   const curves = [["measured", shown.measured, GREY], ["fitted", shown.fitted, INK], ...parts];
   byId("fit-key").replaceChildren(...curves.map(([label, , colour]) => {
     const swatch = element("i");
@@ -56,9 +56,9 @@ function draw() {
   svg.append("text").attr({x: 4, y: height - 5}).text("cm⁻¹");
   const residual = shown.measured.map((value, point) => (value === null ? null : value - shown.fitted[point]));
   const panels = [
-    ["optical depth", 0, 0.6, [curves[0], ...parts, curves[1]]],
-    ["residual", 0.63, 0.8, [["", residual, "#b3261e"]]],
-    ["reference, over the spectrum", 0.83, 1, [["", shown.spectrum, GREY], ["", shown.reference, "#0b5c8c"]]],
+    ["optical depth", 0, 0.58, curves],
+    [`residual, rms ${Math.sqrt(d3.mean(points, point => residual[point] === null ? undefined : residual[point] ** 2) ?? 0).toPrecision(2)}`, 0.62, 0.79, [["", residual, "#b3261e"]]],
+    ["reference", 0.82, 1, [["", shown.spectrum, GREY], ["", shown.reference, "#0b5c8c"]]],
   ];
   for (const [label, top, bottom, drawn] of panels) {
     const extent = d3.extent([0, ...drawn.flatMap(([, values]) => d3.extent(points, point => values[point]))]);
@@ -68,7 +68,7 @@ function draw() {
       const line = d3.svg.line().defined(point => values[point] !== null).x(point => x(axis[point])).y(point => y(values[point]));
       svg.append("path").attr({class: "curve", stroke, d: line(points)});
     }
-    svg.append("text").attr({x: LEFT + 3, y: 12 + room * top, stroke: "#fff", "stroke-width": 3, "paint-order": "stroke"}).text(label);
+    svg.append("text").attr({x: LEFT + 3, y: bottom === 1 ? room + 1 : 12 + room * top, stroke: "#fff", "stroke-width": 3, "paint-order": "stroke"}).text(label);
   }
   const band = svg.append("rect").attr({class: "range", y: 4, height: room, width: 0});
   const surface = svg.append("rect").attr({class: "surface", x: LEFT, y: 4, width: width - LEFT - RIGHT, height: room});

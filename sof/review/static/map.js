@@ -5,21 +5,25 @@ import {byId, element} from "./elements.js";
 import {change, choosePass, faultOf, passAt, rowAt, state, watch} from "./state.js";
 
 const REACH_PX = 14;
-export const map = L.map("map", {attributionControl: false, preferCanvas: true, zoomSnap: 0.25, keyboard: false, maxZoom: 20});
-L.control.scale({imperial: false}).addTo(map);
-const [plans, ground, road, columns, marks] = [0, 1, 2, 3, 4].map(() => L.layerGroup().addTo(map));
-let framed = null;
+export const map = L.map("map", {attributionControl: false, preferCanvas: true, zoomSnap: 0.05, keyboard: false, maxZoom: 20});
+L.control.scale({imperial: false, maxWidth: 70}).addTo(map);
+// Each layer has a canvas of its own, so that redrawing one neither repaints the others nor changes their order.
+const [plans, road, ground, columns, marks] = ["plans", "road", "ground", "columns", "marks"].map((pane, index) => {
+  map.createPane(pane).style.zIndex = 410 + index;
+  return L.layerGroup([], {pane}).addTo(map);
+});
+let framed = null, extent = null, room = null;
 
 const placeOf = row => (state.drive.latitude[row] === null ? null : [state.drive.latitude[row], state.drive.longitude[row]]);
 const placesOf = ({start, end}) => d3.range(rowAt(start), rowAt(end) + 1).map(placeOf).filter(Boolean);
-const line = (places, style, layer) => L.polyline(places, {interactive: false, ...style}).addTo(layer);
+const line = (places, style, layer) => L.polyline(places, {interactive: false, pane: layer.options.pane, ...style}).addTo(layer);
 
 function drawPlans() {
   plans.clearLayers();
   const style = {color: "#c2c9c0", weight: 1, fillOpacity: 0.25};
   for (const plan of state.drive.plans) {
     if (plan.image) L.imageOverlay(plan.image, plan.bounds, {pane: "tilePane"}).addTo(plans);
-    else L.geoJSON(plan.features, {style, interactive: false, pointToLayer: (_, at) => L.circleMarker(at, {radius: 2})}).addTo(plans);
+    else L.geoJSON(plan.features, {style, pane: "plans", interactive: false, pointToLayer: (_, at) => L.circleMarker(at, {radius: 2, pane: "plans"})}).addTo(plans);
   }
 }
 
@@ -28,11 +32,12 @@ function drawGround() {
   const {sources} = state.survey;
   for (const source of sources) {
     const chosen = state.pass?.source.split(" + ").includes(source.name), whole = sources.some(one => one.part_of === source.name);
-    const style = {color: chosen ? "#0b5c8c" : "#7d8a97", weight: chosen ? 1.8 : 1, fillOpacity: chosen ? 0.08 : 0.03, interactive: false};
-    const shape = source.rings.length ? L.polygon(source.rings.map(ring => [ring]), style) : L.circleMarker(source.centre, {...style, radius: 4});
+    const style = {color: chosen ? "#0b5c8c" : "#7d8a97", weight: chosen ? 1.8 : 1, fillOpacity: chosen ? 0.06 : 0.02, interactive: false, pane: "ground"};
+    const shape = source.rings.length ? L.polygon(source.rings.map(ring => [ring]), style) :
+      source.radius_m ? L.circle(source.centre, {...style, radius: source.radius_m}) : L.circleMarker(source.centre, {...style, radius: 4});
     shape.addTo(ground);
     const at = whole && source.rings.length ? [shape.getBounds().getNorth(), source.centre[1]] : source.centre;
-    L.tooltip({permanent: true, className: "place", direction: whole || !source.rings.length ? "top" : "center", offset: [0, 0]})
+    L.tooltip({permanent: true, className: whole ? "place whole" : "place", direction: whole || !source.rings.length ? "top" : "center", offset: [0, 0]})
       .setLatLng(at).setContent(element("span", {}, source.name)).addTo(ground);
   }
 }
@@ -56,6 +61,11 @@ function drawColumns() {
   d3.pairs(rows).sort(([a], [b]) => values[a] - values[b])
     .forEach(([a, b]) => line([placeOf(a), placeOf(b)], {color: colour((values[a] + values[b]) / 2), weight: 5}, columns));
 
+  drawHeading(rows.map(placeOf));
+  byId("ramp").hidden = !rows.length;
+  byId("ramp").children[1].style.background = `linear-gradient(90deg, ${drive.ramp})`;
+  byId("ramp").lastChild.textContent = `${+top.toPrecision(2)} mg/m²`;
+
   const wind = byId("wind");
   wind.hidden = pass?.wind_from_deg == null;
   if (!wind.hidden) {
@@ -65,13 +75,27 @@ function drawColumns() {
   frame(rows.map(placeOf));
 }
 
+// An arrow where the pass begins shows which way it was driven.
+function drawHeading(places) {
+  if (places.length < 4) return;
+  const [from, to] = [places[0], places[3]].map(place => map.project(place, 18)), arrow = element("i");
+  arrow.style.rotate = `${Math.atan2(to.y - from.y, to.x - from.x)}rad`;
+  L.marker(places[0], {icon: L.divIcon({className: "heading", html: arrow, iconSize: [12, 12]}), interactive: false, keyboard: false}).addTo(columns);
+}
+
+function fit() {
+  if (extent) map.fitBounds(extent, {paddingTopLeft: [34, 32], paddingBottomRight: [16, 34], maxZoom: 17, animate: false});
+}
+
 // The view moves only when the pass does, so that an edit doesn't undo the analyst's zoom.
 function frame(places) {
   const {pass, survey, day} = state, subject = pass ? `${pass.start} ${pass.end}` : `${day.name} ${shownRows()}`;
-  const outlines = survey.sources.flatMap(source => [source.centre, ...source.rings.flat()]);
+  const seen = survey.sources.filter(({name}) => pass?.sees.includes(name) || pass?.source.includes(name));
+  const outlines = (seen.length ? seen : survey.sources).flatMap(source => [source.centre, ...source.rings.flat()]);
   if (subject === framed || !(places.length + outlines.length)) return;
   framed = subject;
-  map.fitBounds([...places, ...outlines], {padding: [18, 18], maxZoom: 17, animate: false});
+  extent = [...places, ...outlines];
+  fit();
 }
 
 function mark() {
@@ -117,4 +141,8 @@ watch(["drive", "day"], drawRoad);
 watch(["survey", "pass", "gas", "day"], drawColumns);
 watch(["range"], () => state.pass || drawColumns());
 watch(["pointedRow", "pointedPass", "range", "pass"], mark);
-watch(["size"], () => map.invalidateSize());
+watch(["size"], () => {
+  const size = map.invalidateSize({animate: false}).getSize();
+  if (size.x && !room?.equals(size)) fit();
+  room = size;
+});

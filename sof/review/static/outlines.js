@@ -1,7 +1,7 @@
 // Drawing or changing a source's outline on the map.
 
 import {propose} from "./decide.js";
-import {byId, showOptions} from "./elements.js";
+import {byId, enlarge, showOptions} from "./elements.js";
 import {map} from "./map.js";
 import {state} from "./state.js";
 
@@ -50,6 +50,7 @@ function begin() {
 
 function show(drawn) {
   rings = drawn;
+  enlarge("ground", rings !== null);
   draw();
 }
 

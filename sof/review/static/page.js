@@ -6,7 +6,7 @@ import "./fit.js";
 import "./outlines.js";
 import "./strip.js";
 import {accept, redo, reject, undo} from "./edits.js";
-import {byId, counted, showChoices} from "./elements.js";
+import {byId, counted, element, enlarge, showChoices} from "./elements.js";
 import {listedPasses} from "./passes.js";
 import {adopt, ask, change, choosePass, counterpart, state, watch} from "./state.js";
 
@@ -85,6 +85,10 @@ async function reload() {
   await adopt(survey);
 }
 
+// An area that no pass measured alone has its rate from the inversion, which is too slow to run for every edit.
+const lacksAreas = ({complete, sources, results}) => !complete && sources.length > 1 && sources.some(({name}) =>
+  results.filter(({source, kg_h}) => source === name && kg_h !== null).length < state.drive.species.length);
+
 const isOccupied = () => document.querySelector("dialog[open], body.busy, svg.dragging");
 
 // Another tab, or an editor, may have changed the decisions.
@@ -100,6 +104,10 @@ async function keepUp() {
         const survey = await ask("survey");
         if (state.survey === known && !isOccupied()) await adopt(survey);
       }
+      if (state.survey === known && known && lacksAreas(known)) {
+        const {revision, complete, results, unreviewed, notes} = await ask("survey?complete=true");
+        if (state.survey === known && revision === known.revision && !isOccupied()) change({survey: {...known, complete, results, unreviewed, notes}});
+      }
       report(failed ? "" : trouble);
       failed = false;
     } catch (error) {
@@ -109,7 +117,14 @@ async function keepUp() {
   }
 }
 
-watch(["drive", "gas"], () => showChoices(byId("gases"), state.drive.species.map(gas => [gas, gas]), state.gas, gas => change({gas})));
+watch(["survey", "gas"], () => {
+  const {passes, look_above} = state.survey;
+  const label = gas => {
+    const left = passes.filter(({gases}) => gases[gas].attention >= look_above).length;
+    return element("span", {}, gas, left ? element("small", {title: `${left} to look at`}, left) : null);
+  };
+  showChoices(byId("gases"), state.drive.species.map(gas => [gas, label(gas)]), state.gas, gas => change({gas}));
+});
 watch(["drive"], () => {
   const {name, provenance, user} = state.drive;
   byId("name").textContent = name;
@@ -127,7 +142,9 @@ byId("write").onclick = write;
 byId("reload").onclick = reload;
 byId("help-button").onclick = KEYS["?"];
 window.onunhandledrejection = event => report(event.reason.message);
-new ResizeObserver(() => change({size: null})).observe(byId("chart"));
+for (const button of document.querySelectorAll(".enlarge")) button.onclick = () => enlarge(button.closest(".panel").id);
+const resizing = new ResizeObserver(() => change({size: null}));
+for (const id of ["chart", "map"]) resizing.observe(byId(id));
 
 keepUp();
 await adopt(await ask("survey"));

@@ -1,6 +1,6 @@
 // The list of passes.
 
-import {byId, clock, element, rate, showOptions} from "./elements.js";
+import {byId, clock, counted, element, rate, sentence, showOptions} from "./elements.js";
 import {change, choosePass, counterpart, dayAt, state, statusOf, statusWords, watch} from "./state.js";
 
 const SORT_KEYS = {
@@ -31,7 +31,8 @@ export function listedPasses() {
 }
 
 function rowsOf(pass) {
-  const result = pass.gases[state.gas], status = statusOf(pass), why = result.reason || result.doubt;
+  const result = pass.gases[state.gas], status = statusOf(pass), why = sentence(result.reason) || result.doubt;
+  const when = `${state.drive.days.length > 1 ? `${dayAt(pass.start).name.slice(5)} ` : ""}${clock(pass.start).slice(0, 5)}`;
   return element("tbody",
     {
       onclick: () => choosePass(pass),
@@ -40,11 +41,11 @@ function rowsOf(pass) {
       title: [dayAt(pass.start).name, pass.source, why].filter(Boolean).join("\n"),
     },
     element("tr", {},
-      element("td", {}, element("b", {}, pass.name), " ", element("small", {}, clock(pass.start).slice(0, 5))),
+      element("td", {}, element("b", {}, pass.name)),
       element("td", {}, pass.edited && element("small", {title: "Edited"}, "✎ "), pass.source || "–"),
       element("td", {className: result.status === "valid" ? "number" : "number uncounted"}, rate(result)),
       element("td", {}, element("span", {className: `tag ${status}`}, statusWords(pass)))),
-    why ? element("tr", {}, element("td", {colSpan: 4, className: "why"}, why)) : null);
+    element("tr", {className: "why"}, element("td", {}, when), element("td", {colSpan: 3}, why || pass.role)));
 }
 
 function sortAfresh() {
@@ -56,7 +57,11 @@ function drawList() {
   const table = byId("passes"), passes = listedPasses();
   groups = new Map(passes.map(pass => [pass, rowsOf(pass)]));
   table.replaceChildren(table.tHead, ...groups.values());
-  byId("count").textContent = `${passes.length} of ${state.survey.passes.length}`;
+  const all = state.survey.passes, left = all.filter(FILTERS.look).length;
+  byId("count").replaceChildren(
+    `${passes.length < all.length ? `${passes.length} of ` : ""}${counted(all.length, "pass", "passes")} · `,
+    element("b", {}, left ? `${left} to look at` : "none left to look at"),
+    element("span", {}, ...[["J", "next"], ["A", "accept"], ["R", "reject"]].flatMap(([key, act]) => [element("kbd", {}, key), ` ${act} `])));
   for (const button of table.tHead.querySelectorAll("button")) {
     const sorted = button.dataset.sort === order.key;
     button.parentNode.ariaSort = sorted ? (order.sign > 0 ? "ascending" : "descending") : null;
