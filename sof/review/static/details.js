@@ -113,8 +113,8 @@ function drawTabs() {
   for (const [name] of tabs) byId(`tab-${name}`).hidden = name !== tab;
 }
 
-watch(["survey", "tab"], drawTabs);
+watch(["survey", "completed", "tab"], drawTabs);
 watch(["survey", "pass", "gas"], drawPass);
-watch(["survey", "pass", "gas"], drawResults);
+watch(["survey", "completed", "pass", "gas"], drawResults);
 watch(["evidence", "pass", "gas"], drawBudget);
-watch(["survey"], drawDecisions);
+watch(["survey", "completed"], drawDecisions);

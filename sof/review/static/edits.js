@@ -25,7 +25,7 @@ export async function accept() {
   if (["rejected", "excluded"].includes(pass.gases[gas].status)) {
     return propose(`Accept ${pass.name}, though it is ${pass.gases[gas].status}`, ofPass("accept"), [gasField()]);
   }
-  if (!pass.gases[gas].decided) await save(ofPass("confirm"), "Looked at, and found in order");
+  if (!pass.gases[gas].decided) await save({...ofPass("confirm"), species: gas}, "Looked at, and found in order");
   return true;
 }
 

@@ -106,7 +106,7 @@ async function keepUp() {
       }
       if (state.survey === known && known && lacksAreas(known)) {
         const {revision, complete, results, unreviewed, notes} = await ask("survey?complete=true");
-        if (state.survey === known && revision === known.revision && !isOccupied()) change({survey: {...known, complete, results, unreviewed, notes}});
+        if (revision === known.revision) change({completed: Object.assign(known, {complete, results, unreviewed, notes})});
       }
       report(failed ? "" : trouble);
       failed = false;

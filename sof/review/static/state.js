@@ -3,6 +3,7 @@
 export const state = {
   drive: null, // a row for each spectrum
   survey: null, // passes, results and decisions
+  completed: null, // the last survey that gained the inversion's results
   gas: null,
   day: null,
   pass: null,
