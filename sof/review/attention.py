@@ -1,10 +1,11 @@
 """Which passes most need a look, and why. It orders the list, and changes no result."""
 
+import math
 from collections.abc import Iterator, Sequence
+from statistics import median
 
-import numpy as np
 
-from sof.report.wording import ShownRow, counted, grouped, sentence
+from sof.report.wording import ShownRow, counted, grouped, is_known, sentence
 
 LOOK_ABOVE = 1.0
 _OUTLYING_SIGMAS = 3.0
@@ -43,18 +44,18 @@ def _of_valid(row: ShownRow, others: Sequence[ShownRow]) -> Iterator[Doubt]:
     if len(others) < _LEAST_OTHERS:
         yield 0.9 - 0.1 * len(others), ""  # a result rests on it
         return
-    fluxes_kg_h = np.array([one["flux_kg_h"] for one in others])
-    median_kg_h = float(np.median(fluxes_kg_h))
-    noise_kg_h = np.nan_to_num(row["detection_limit_kg_h"]) / 3
+    fluxes_kg_h = [one["flux_kg_h"] for one in others]
+    median_kg_h = median(fluxes_kg_h)
+    noise_kg_h = row["detection_limit_kg_h"] / 3 if is_known(row["detection_limit_kg_h"]) else 0.0
     scatter_kg_h = max(
-        1.4826 * np.median(np.abs(fluxes_kg_h - median_kg_h)), _LEAST_SCATTER * abs(median_kg_h)
+        1.4826 * median(abs(one - median_kg_h) for one in fluxes_kg_h), _LEAST_SCATTER * abs(median_kg_h)
     )
-    sigmas = abs(row["flux_kg_h"] - median_kg_h) / (np.hypot(scatter_kg_h, noise_kg_h) or np.inf)
+    sigmas = abs(row["flux_kg_h"] - median_kg_h) / (math.hypot(scatter_kg_h, noise_kg_h) or math.inf)
     side = "above" if row["flux_kg_h"] > median_kg_h else "below"
     rest = f"the other {counted(len(others), 'pass', 'passes')}"
     words = f"Far {side} {rest}, whose median is {float(f'{median_kg_h:.3g}'):g} kg/h."
-    yield float(sigmas if sigmas >= _OUTLYING_SIGMAS else 0.9 * sigmas / _OUTLYING_SIGMAS), words
-    usual_kg_h = np.median([one["uncertainty_kg_h"] for one in others])
+    yield sigmas if sigmas >= _OUTLYING_SIGMAS else 0.9 * sigmas / _OUTLYING_SIGMAS, words
+    usual_kg_h = median([one["uncertainty_kg_h"] for one in others])
     if sigmas < _OUTLYING_SIGMAS and row["uncertainty_kg_h"] > 2.5 * usual_kg_h > 0:
         yield (
             1.1,

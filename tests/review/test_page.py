@@ -121,7 +121,7 @@ def test_each_edit_changes_the_flux_as_it_should_and_is_undone(review, road, sof
     analyst.choose("T2")
     analyst.drag_handle("limit", 1, 54)  # one sigma past the middle
     analyst.save()
-    assert 50 < flux() < 0.88 * 120 - 20
+    assert 75 < flux() < 90  # 87 % of the plume lies before it
     undo_to(100)
 
     analyst.drag_handle("end", 1, 50)
