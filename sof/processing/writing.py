@@ -64,6 +64,7 @@ def report_content(
         references=columns.references,
         citations=columns.citations,
         crew_notes=measured.crew_notes,
+        findings=columns.findings,
         derived=derived,
         review=review,
         inputs=[*measured.inputs, *read.inputs],

@@ -46,11 +46,14 @@ class Analyst:
             .split()[0]
         )
 
-    def spectrum(self, index):
-        """Return where a usable spectrum of the chosen pass is drawn."""
-        return self.centre(self.page.locator("#chart .dot").nth(index))[0], self.centre(
-            self.page.locator("#chart")
-        )[1]
+    def counted_rows(self):
+        """Return the rows of the spectra that count in the chosen pass."""
+        return self.page.locator("#chart .dot").evaluate_all("dots => dots.map(dot => dot.__data__)")
+
+    def spectrum(self, row):
+        """Return where one of those is drawn."""
+        dot = self.page.locator("#chart .dot").nth(self.counted_rows().index(row))
+        return self.centre(dot)[0], self.centre(self.page.locator("#chart"))[1]
 
     def in_the_day(self, share):
         box = self.page.locator("#strip .surface").bounding_box()
@@ -66,10 +69,8 @@ class Analyst:
         self.page.mouse.move(*end, steps=2)
         self.page.mouse.up()
 
-    def drag_handle(self, kind, side, index):
-        self.drag(
-            self.centre(self.page.locator(f"#chart .handle.{kind} rect").nth(side)), self.spectrum(index)
-        )
+    def drag_handle(self, kind, side, row):
+        self.drag(self.centre(self.page.locator(f"#chart .handle.{kind} rect").nth(side)), self.spectrum(row))
 
     def save(self, reason="seen on the plot", **fields):
         for name, value in fields.items():

@@ -74,13 +74,15 @@ def test_the_views_are_linked_and_the_keys_work(review, road):
     expect(page.locator("#pass-facts")).to_contain_text("Far above the other 5 passes")
     expect(page.locator("#wind")).to_have_text("4.0 m/s from 0°")
 
-    page.mouse.move(*analyst.spectrum(50))
+    page.mouse.move(*analyst.spectrum(OUTLIER * ROWS + 50))
     expect(page.locator("#pointed")).to_contain_text(f"{road.time(OUTLIER, 50):%H:%M:%S}")
     cursor_x = analyst.centre(page.locator("#strip .cursor"))[0]
     assert cursor_x == pytest.approx(analyst.in_the_day((OUTLIER * PASS_S + 100) / DAY_S)[0], abs=2)
     on_map = analyst.centre(page.locator("#map .pointer"))
     page.mouse.move(*on_map)
-    assert analyst.centre(page.locator("#chart .cursor"))[0] == pytest.approx(analyst.spectrum(50)[0], abs=12)
+    assert analyst.centre(page.locator("#chart .cursor"))[0] == pytest.approx(
+        analyst.spectrum(OUTLIER * ROWS + 50)[0], abs=12
+    )
     page.mouse.move(*analyst.in_the_day((PASS_S + 100) / DAY_S))
     expect(analyst.row("T2")).to_have_class("pointed")
     page.get_by_role("button", name="Distance").click()
@@ -119,12 +121,12 @@ def test_each_edit_changes_the_flux_as_it_should_and_is_undone(review, road, sof
         assert flux() == pytest.approx(kg_h, abs=1)
 
     analyst.choose("T2")
-    analyst.drag_handle("limit", 1, 54)  # one sigma past the middle
+    analyst.drag_handle("limit", 1, ROWS + 54)  # one sigma past the middle
     analyst.save()
     assert 75 < flux() < 90  # 87 % of the plume lies before it
     undo_to(100)
 
-    analyst.drag_handle("end", 1, 50)
+    analyst.drag_handle("end", 1, ROWS + 50)
     analyst.save()
     expect(page.locator("#pass-facts")).to_contain_text(f"to {road.time(1, 50):%H:%M:%S}")
     expect(page.locator("#pass-status")).to_have_text("rejected")
@@ -159,16 +161,16 @@ def test_each_edit_changes_the_flux_as_it_should_and_is_undone(review, road, sof
     assert analyst.mean_kg_h("Flare") == pytest.approx(flux(), abs=1)
     undo_to(100)
 
-    page.mouse.click(*analyst.spectrum(50))
+    page.mouse.click(*analyst.spectrum(ROWS + 50))
     page.click("#exclude-spectra")
     analyst.save(species="ethene only")
-    expect(page.locator("#chart .dot")).to_have_count(ROWS - 1)
+    assert ROWS + 50 not in analyst.counted_rows()
     page.keyboard.press("g")
-    expect(page.locator("#chart .dot")).to_have_count(ROWS)
+    assert ROWS + 50 in analyst.counted_rows()
     page.keyboard.press("g")
     undo_to(100)
 
-    page.mouse.click(*analyst.spectrum(80))
+    page.mouse.click(*analyst.spectrum(ROWS + 80))
     page.click("#split")
     analyst.save()
     assert len(analyst.listed()) == len(PASSES) + 1
@@ -176,7 +178,7 @@ def test_each_edit_changes_the_flux_as_it_should_and_is_undone(review, road, sof
     page.click("#join")
     analyst.save()
     assert (len(analyst.listed()), flux()) == (len(PASSES), pytest.approx(100, abs=1))
-    analyst.drag(analyst.spectrum(10), analyst.spectrum(90))
+    analyst.drag(analyst.spectrum(ROWS + 10), analyst.spectrum(ROWS + 90))
     page.click("#add")
     analyst.save()
     expect(page.locator("#pass-facts")).to_contain_text(
@@ -242,17 +244,18 @@ def test_fits_show_and_clean_air_changes_the_reference(review, tmp_path, sof):
     simulate(folder, spectra=160)
     analyst = review(folder)
     page = analyst.page
-    count = page.locator("#chart .dot").count()
-    page.mouse.click(*analyst.spectrum(count // 2))
+    rows = analyst.counted_rows()
+    middle = len(rows) // 2
+    page.mouse.click(*analyst.spectrum(rows[middle]))
     expect(page.locator("#fit-title")).to_contain_text(".spc")
     for curve in ("measured", "fitted", "ethene"):
         expect(page.locator("#fit-key")).to_contain_text(curve)
     expect(page.locator("#fit")).to_contain_text(re.compile("residual.*reference"))
-    analyst.drag(analyst.spectrum(count // 2 - 4), analyst.spectrum(count // 2 + 4))
+    analyst.drag(analyst.spectrum(rows[middle - 4]), analyst.spectrum(rows[middle + 4]))
     expect(page.locator("#fit-title")).to_contain_text("Mean of 9")
 
     def middle_mg_m2():
-        page.mouse.move(*analyst.spectrum(count // 2))
+        page.mouse.move(*analyst.spectrum(rows[middle]))
         return float(re.search(r"(-?[\d.]+) ±", page.inner_text("#pointed"))[1])
 
     before = middle_mg_m2()
