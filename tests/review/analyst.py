@@ -36,7 +36,7 @@ class Analyst:
         self.wait_for_plot()
 
     def flux_kg_h(self):
-        return float(self.page.inner_text("#pass-flux").split()[0])
+        return float(self.page.inner_text("#pass-flux").split()[0].replace("−", "-"))
 
     def mean_kg_h(self, source="Plant"):
         return float(
