@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator, Sequence
 from statistics import median
 
-
 from sof.report.wording import ShownRow, counted, grouped, is_known, sentence
 
 LOOK_ABOVE = 1.0
