@@ -10,13 +10,14 @@ from sof.errors import SofError
 
 if TYPE_CHECKING:
     from sof.api.campaigns import fluxes, process, simulate
+    from sof.api.cell import fit_cell, simulate_cell
     from sof.api.files import read_gps, read_spectrum, read_wind
     from sof.api.references import cross_section, open_library
 
 __version__ = "0.1.0"
 __all__ = [
-    "SofError", "__version__", "cross_section", "fluxes", "open_library", "process", "read_gps", "read_spectrum",
-    "read_wind", "simulate",
+    "SofError", "__version__", "cross_section", "fit_cell", "fluxes", "open_library", "process", "read_gps",
+    "read_spectrum", "read_wind", "simulate", "simulate_cell",
 ]  # fmt: skip
 
 _NAMES_IN = {

@@ -9,6 +9,7 @@ import typer
 from sof.cli.process import print_folder, print_notes, print_spectra
 from sof.cli.progress import shown_progress
 from sof.cli.simulate import LIBRARY, SEED
+from sof.errors import SofError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,8 +21,16 @@ def register(app: typer.Typer) -> None:
         out: Path = typer.Option(Path("sof-demo"), help="Where the results go, with the campaign inside."),
         seed: int = SEED,
         library: list[Path] | None = LIBRARY,
+        cell: bool = typer.Option(False, "--cell", help="Simulate a laboratory's day instead."),
     ) -> None:
         """Simulate a survey of a small refinery, process it, and print the true and the retrieved rates."""
+        if cell and library:
+            raise SofError("The laboratory's demo uses the built-in lines. Leave out --library.")
+        if cell:
+            from sof.cli.cell_demo import cell_demo
+
+            cell_demo(out, seed)
+            return
         from sof.api.campaigns import process, simulate
 
         names = itertools.chain(["campaign"], (f"campaign-{number}" for number in itertools.count(2)))
@@ -33,6 +42,7 @@ def register(app: typer.Typer) -> None:
         print_spectra(results)
         _print_comparison(simulated.truth, results.summary)
         print(f"The simulated campaign is in {campaign}.")
+        print(f'To check its passes: sof review "{campaign}"')
         print_folder(results)
 
 

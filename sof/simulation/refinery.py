@@ -46,7 +46,7 @@ _AREAS = (
     _Area("Tank farm", -300j, 130 + 105j, (-55 - 35j, -55 + 35j, 55 - 35j, 55 + 35j), {"alkanes": 180.0}),
     _Area(
         "Process units", 0j, 130 + 105j, (-45 - 20j, 15 + 30j, 60 - 10j),
-        {"alkanes": 90.0, "ethene": 25.0, "propene": 60.0, "SO2": 500.0},
+        {"alkanes": 90.0, "ethene": 25.0, "propene": 60.0, "SO2": 1200.0},
     ),
     _Area("Water treatment", 300j, 130 + 105j, (-40 + 0j, 40 + 10j), {"alkanes": 45.0, "NH3": 15.0}),
 )  # fmt: skip
