@@ -22,8 +22,14 @@ class Controls(Protocol):
 
 
 class Press(BaseModel):
-    button: Literal["transect start", "transect end", "new reference", "note", "park", "track"]
+    button: Literal["transect start", "transect end", "new reference", "note", "park", "track", "undo"]
     text: str = Field(default="", max_length=MAX_NOTE_LENGTH)
+
+
+class TypedWind(BaseModel):
+    speed_m_s: float = Field(ge=0, le=40)
+    from_deg: float = Field(ge=0, le=360)
+    height_m: float = Field(ge=0.5, le=1000)
 
 
 class PageServer(LocalPage):
@@ -40,15 +46,30 @@ def _build_app(controls: Controls) -> FastAPI:
 
     @app.get("/api/results")
     async def results() -> Response:
-        return JSONResponse(controls.results())
+        return JSONResponse({key: value for key, value in controls.results().items() if key != "site"})
 
-    @app.post("/api/press")
-    async def press(pressed: Press) -> Response:
+    @app.get("/api/site")
+    async def site() -> Response:
+        """Apart from the results, because a site plan is large and does not change."""
+        return JSONResponse(controls.results().get("site"))
+
+    def obey(button: EventKind, text: str) -> Response:
         try:
-            controls.press(EventKind(pressed.button), pressed.text)
+            controls.press(button, text)
         except SofError as error:
             return PlainTextResponse(str(error), 409)
         return JSONResponse(controls.status())
+
+    @app.post("/api/press")
+    async def press(pressed: Press) -> Response:
+        return obey(EventKind(pressed.button), pressed.text)
+
+    @app.post("/api/wind")
+    async def wind(typed: TypedWind) -> Response:
+        if controls.status()["time"] is None:
+            return PlainTextResponse("The GPS has not given the time yet, so the wind would have none.", 409)
+        speed, direction, height = (round(value, 1) + 0 for value in typed.model_dump().values())
+        return obey(EventKind.WIND, f"{speed:g} m/s from {direction:g} degrees at {height:g} m")
 
     serve_files(app, files_in(files(__package__) / "static"))
     return app

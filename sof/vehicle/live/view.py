@@ -1,11 +1,13 @@
 """What the live page shows of the recent past. Everything in it is bounded, however long the drive."""
 
+import statistics
 import threading
 from collections import deque
 from typing import Any
 
 import numpy as np
 
+from sof.retrieval.quality import OK
 from sof.spectroscopy.spectrum import Spectrum
 from sof.vehicle.live.plain import iso_time, plain
 from sof.vehicle.readings import Position
@@ -29,6 +31,7 @@ class LiveView:
         self._log: deque[dict[str, Any]] = deque(maxlen=SHOWN_LOG)
         self._crossings: list[dict[str, Any]] = []
         self._flux_problem = ""
+        self._guidance: dict[str, Any] = {"site_revision": 0}
         self._spectrum: dict[str, Any] | None = None
 
     def take(self, message: dict[str, Any]) -> list[dict[str, Any]]:
@@ -36,6 +39,12 @@ class LiveView:
         if message["event"] == "crossings":
             new = self.set_crossings(message["crossings"], message["since"], message["problem"])
             return [{"event": "crossing", **crossing} for crossing in new]
+        if message["event"] == "view":
+            with self._lock:
+                self._guidance |= {key: value for key, value in message.items() if key != "event"}
+                self._guidance["site_revision"] += "site" in message
+                self.revision += 1
+            return []
         self.add_columns(message)
         return [message]
 
@@ -95,16 +104,29 @@ class LiveView:
         with self._lock:
             rows, trail = list(self._rows), list(self._trail)
             results = {
+                **self._guidance,
                 "spectrum": self._spectrum,
                 "crossings": self._crossings,
                 "flux_problem": self._flux_problem,
             }
+        above = [row.get("above_clean_air_mg_m2", {}) for row in rows]
         return results | {
             **{key: [row.get(key) for row in rows] for key in ("time", "latitude", "longitude", "quality")},
-            "columns": {name: [row.get(f"{name}_mg_m2") for row in rows] for name in self._species},
+            "columns": {name: [_if_usable(row, name) for row in rows] for name in self._species},
+            "above_clean_air": {name: [one.get(name) for one in above] for name in self._species},
+            "noise": {name: _noise_mg_m2(rows, name) for name in self._species},
             "latest": rows[-1] if rows else None,
             "trail": [(position.latitude, position.longitude) for position in trail],
         }
+
+
+def _if_usable(row: dict[str, Any], species: str) -> float | None:
+    return row.get(f"{species}_mg_m2") if row.get(f"{species}_quality", row["quality"]) == OK else None
+
+
+def _noise_mg_m2(rows: list[dict[str, Any]], species: str) -> float:
+    errors = [row.get(f"{species}_err_mg_m2") for row in rows[-100:] if _if_usable(row, species) is not None]
+    return statistics.median([error for error in errors if error] or [0.0])
 
 
 def _overlap(one: dict[str, Any], other: dict[str, Any]) -> bool:

@@ -1,6 +1,7 @@
 // What the charts and the map share.
 
 export const BLUE = "#0047ab";
+export const PURPLE = "#6a1b9a";
 
 export function blankCanvas(canvas) {
   const { clientWidth: width, clientHeight: height } = canvas;

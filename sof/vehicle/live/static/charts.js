@@ -1,7 +1,9 @@
-import { BLUE, blankCanvas, clockText, dot, figure, label, roundStep, strokeLine } from "./canvas.js";
+import { BLUE, PURPLE, blankCanvas, clockText, dot, figure, label, roundStep, strokeLine } from "./canvas.js";
 
 const SHOWN_MS = 10 * 60e3;
 const LONGEST_JOIN_MS = 20e3;
+// The axis spans at least this many times the noise, so that clean air looks flat.
+const LEAST_SIGMAS = 20;
 const MARGIN = { left: 58, right: 22, top: 9, bottom: 22 };
 
 function drawAxes({ pen, width, height }, [left, right], values, xStep, xText) {
@@ -32,7 +34,8 @@ export function drawColumns(canvas, results, species) {
   const { pen } = surface;
   const all = results.time.map((time, row) => ({
     time: Date.parse(time),
-    value: results.quality[row] === "ok" ? results.columns[species]?.[row] : null,
+    value: results.columns[species]?.[row],
+    inPlume: results.above_clean_air[species]?.[row] > 0,
   }));
   const end = all.findLast((point) => point.time)?.time;
   if (!end) return label(pen, "No columns yet", 8, 20);
@@ -41,7 +44,8 @@ export function drawColumns(canvas, results, species) {
   const good = points.filter((point) => Number.isFinite(point.value));
   const minutes = Math.ceil((end - start) / 60e3 / (surface.width / 120));
   const { x, y, floor } = drawAxes(
-    surface, [start, end], good.map((point) => point.value), minutes * 60e3, (time) => clockText(time).slice(0, 5),
+    surface, [start, end], [...good.map((point) => point.value), LEAST_SIGMAS * results.noise[species]],
+    minutes * 60e3, (time) => clockText(time).slice(0, 5),
   );
   const line = good.flatMap((point, index) => [
     ...(point.time - good[index - 1]?.time > LONGEST_JOIN_MS ? [null] : []),
@@ -49,7 +53,7 @@ export function drawColumns(canvas, results, species) {
   ]);
   strokeLine(pen, line, BLUE, 3);
   for (const point of points) {
-    if (Number.isFinite(point.value)) dot(pen, [x(point.time), y(point.value)], 3, BLUE);
+    if (Number.isFinite(point.value)) dot(pen, [x(point.time), y(point.value)], ...(point.inPlume ? [5, PURPLE] : [2, BLUE]));
     else cross(pen, x(point.time), floor - 5);
   }
 }

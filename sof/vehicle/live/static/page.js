@@ -1,37 +1,28 @@
 import { clockText, figure } from "./canvas.js";
 import { drawColumns, drawSpectrum } from "./charts.js";
-import { drawMap } from "./map.js";
+import { byId, element, refill } from "./elements.js";
+import { presentWind, showGuidance } from "./guidance.js";
+import { drawMap, preparedSite } from "./map.js";
 import { setAlarms } from "./siren.js";
 
 const POLL_MS = 400;
 const PATIENCE_MS = 4000;
-const NAMES = { gps: "GPS", store: "Saving" };
+const NAMES = { gps: "GPS", store: "Saving", camtracker: "CamTracker" };
+const MARKS = { "transect start": "Start", "transect end": "End", "new reference": "reference" };
 const NO_RECORDER = {
   name: "recorder",
   title: "No recorder",
   detail: "sof record does not answer, and all below is old. This page carries on when it is back.",
 };
 
-const byId = (id) => document.getElementById(id);
 let status = null;
 let results = null;
 let revision = null;
+let site = null;
+let siteRevision = null;
+let air = "unknown";
 let chosenSpecies = null;
 let refusalTimer = null;
-
-// Strings become text nodes, never markup.
-function element(tag, children = [], properties = {}) {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children);
-  return made;
-}
-
-// Leaves an unchanged list alone, so that it keeps its blinking, its scroll and a finger that is on it.
-function refill(container, data, build) {
-  const signature = JSON.stringify(data);
-  if (container.signature !== signature) container.replaceChildren(...build());
-  container.signature = signature;
-}
 
 async function request(path, options = {}) {
   const response = await fetch(path, { ...options, signal: AbortSignal.timeout(PATIENCE_MS) });
@@ -62,12 +53,6 @@ function showHealth() {
     .join(" ");
 }
 
-function windText(wind) {
-  if (!wind) return "no wind reading";
-  if (wind.from_deg === null) return "calm";
-  return `${wind.speed_m_s.toFixed(1)} m/s from ${Math.round(wind.from_deg) % 360}°`;
-}
-
 function positionText(position) {
   if (!position) return "No GPS position";
   const speed = position.speed_m_s === null ? "" : `, ${Math.round(position.speed_m_s * 3.6)} km/h`;
@@ -78,13 +63,14 @@ function showStatus() {
   byId("name").textContent = status.name;
   byId("count").textContent = status.spectra;
   byId("clock").textContent = `${status.time?.slice(0, 10) ?? ""} ${clockText(status.time)} UTC`;
-  byId("wind").textContent = windText(status.wind);
   byId("position").textContent = positionText(status.position);
   byId("simulated").hidden = !status.simulated;
   byId("parked").hidden = !status.parked;
   byId("marking").hidden = !status.in_transect;
   byId("start").textContent = status.in_transect ? "Start again" : "Start transect";
   byId("end").disabled = !status.in_transect;
+  byId("undo").textContent = `Undo ${MARKS[status.undo] ?? status.undo ?? ""}`.trim();
+  byId("undo").disabled = !status.undo;
   byId("park").textContent = status.parked ? "Track the sun" : "Park";
   byId("park").disabled = status.parked === null;
   showAlarms(status.alarms);
@@ -117,11 +103,13 @@ function showSpecies() {
   const isFresh = latest && !(Date.parse(status.time) - Date.parse(latest.time) > 30e3);
   for (const button of byId("species").children) {
     button.setAttribute("aria-pressed", button.value === chosenSpecies);
-    const row = isFresh && latest.quality === "ok" ? latest : {};
+    const row = isFresh && (latest[`${button.value}_quality`] ?? latest.quality) === "ok" ? latest : {};
+    button.classList.toggle("raised", row.above_clean_air_mg_m2?.[button.value] > 0);
     button.lastChild.textContent = columnText(row[`${button.value}_mg_m2`], row[`${button.value}_err_mg_m2`]);
   }
-  byId("quality").textContent = latest ? `${clockText(latest.time)} ${latest.quality}` : "";
-  byId("quality").classList.toggle("attention", Boolean(latest) && (!isFresh || latest.quality !== "ok"));
+  const quality = latest?.[`${chosenSpecies}_quality`] ?? latest?.quality;
+  byId("quality").textContent = latest ? `${clockText(latest.time)} ${quality}` : "";
+  byId("quality").classList.toggle("attention", Boolean(latest) && (!isFresh || quality !== "ok"));
   byId("practice").hidden = !latest?.practice;
 }
 
@@ -133,13 +121,13 @@ function rateCell(rate) {
 
 function showCrossings() {
   const table = byId("crossings");
-  refill(table.tHead, status.species, () => [element("tr", ["Ended", ...status.species].map((text) => element("th", [text])))]);
+  const named = (cell, name) => (cell.dataset.name = name, cell);
   refill(table.tBodies[0], results.crossings, () =>
     results.crossings.toReversed().map((crossing) => {
       const cells = crossing.valid
-        ? status.species.map((name) => rateCell(crossing.species[name]))
-        : [element("td", [crossing.reason], { className: "reason", colSpan: status.species.length })];
-      return element("tr", [element("td", [clockText(crossing.end)], { title: crossing.source }), ...cells]);
+        ? status.species.map((name) => named(rateCell(crossing.species[name]), name))
+        : [element("td", [crossing.reason], { className: "reason" })];
+      return element("tr", [named(element("td", [clockText(crossing.end)], { title: crossing.source }), crossing.source || "ended"), ...cells]);
     }),
   );
   byId("flux-problem").textContent = results.flux_problem;
@@ -150,10 +138,11 @@ function showResults() {
   if (!results) return;
   showSpecies();
   showCrossings();
+  air = showGuidance(status, results);
   byId("spectrum-name").textContent = results.spectrum?.name ?? "";
   drawColumns(byId("columns"), results, chosenSpecies);
   drawSpectrum(byId("spectrum"), results.spectrum);
-  drawMap(byId("map"), status, results, chosenSpecies);
+  drawMap(byId("map"), status, results, site, presentWind(status, results), chosenSpecies);
 }
 
 async function poll() {
@@ -166,7 +155,9 @@ async function refresh() {
     if (status.revision !== revision) {
       const asked = status.revision;
       results = await request("api/results");
-      revision = asked;
+      const siteAsked = `${asked.split(".")[0]}.${results.site_revision}`;
+      if (siteAsked !== siteRevision) site = preparedSite(await request("api/site"));
+      [revision, siteRevision] = [asked, siteAsked];
     }
     document.body.classList.remove("stale");
     showStatus();
@@ -180,12 +171,12 @@ async function refresh() {
 }
 
 // Returns why the press did not count, or "".
-async function press(button, text = "") {
+async function send(path, body) {
   try {
-    status = await request("api/press", {
+    status = await request(path, {
       method: "POST",
       headers: { "Content-Type": "application/json", "X-Sof-Page": "1" },
-      body: JSON.stringify({ button, text }),
+      body: JSON.stringify(body),
     });
   } catch (error) {
     return `Not done. ${error.isRefusal ? error.message : "The recorder does not answer."}`;
@@ -194,28 +185,56 @@ async function press(button, text = "") {
   return "";
 }
 
-function onPress(id, button) {
+const press = (button, text = "") => send("api/press", { button, text });
+
+function onPress(id, act) {
   byId(id).addEventListener("click", async (click) => {
-    if (click.detail > 1) return; // a bump in the road must not park and at once unpark
-    const refusal = await press(button());
+    if (click.detail > 1) return; // a bump in the road must not park and at once unpark, or undo two marks
+    const refusal = (await act()) ?? "";
     Object.assign(byId("refusal"), { textContent: refusal, hidden: !refusal });
     clearTimeout(refusalTimer);
     refusalTimer = setTimeout(() => (byId("refusal").hidden = true), 8000);
   });
 }
 
-onPress("start", () => "transect start");
-onPress("end", () => "transect end");
-onPress("reference", () => "new reference");
-onPress("park", () => (status?.parked ? "track" : "park"));
-byId("note").addEventListener("click", () => byId("note-dialog").showModal());
-byId("note-cancel").addEventListener("click", () => byId("note-dialog").close());
-byId("note-form").addEventListener("submit", async (submitted) => {
-  submitted.preventDefault();
+// What was typed stays if it is refused, to be sent again.
+function onSave(name, act) {
+  byId(`${name}-form`).addEventListener("submit", async (submitted) => {
+    submitted.preventDefault();
+    const refusal = await act();
+    byId(`${name}-refusal`).textContent = refusal;
+    if (!refusal) byId(`${name}-dialog`).close();
+  });
+}
+
+async function saveNote() {
   const refusal = await press("note", byId("note-text").value);
-  byId("note-refusal").textContent = refusal;
-  if (refusal) return; // the words stay, to be sent again
-  byId("note-form").reset();
-  byId("note-dialog").close();
-});
+  if (!refusal) byId("note-form").reset();
+  return refusal;
+}
+
+function saveWind() {
+  const typed = (id) => Number(byId(id).value.trim().replace(",", ".") || NaN);
+  const [speed, from, height] = ["wind-speed", "wind-from", "wind-height"].map(typed);
+  if (!(speed >= 0 && speed <= 40)) return "The speed must be a number from 0 to 40 m/s.";
+  if (!(from >= 0 && from <= 360)) return "The direction must be a number from 0 to 360.";
+  if (!(height >= 0.5 && height <= 1000)) return "The height must be a number from 0.5 to 1000 m.";
+  return send("api/wind", { speed_m_s: speed, from_deg: from, height_m: height });
+}
+
+onPress("start", () => press("transect start"));
+onPress("end", () => press("transect end"));
+onPress("reference", () => (air === "plume" ? byId("reference-dialog").showModal() : press("new reference")));
+onPress("reference-later", () => press("new reference"));
+onPress("reference-here", () => press("new reference", "confirmed"));
+onPress("undo", () => press("undo"));
+onPress("park", () => press(status?.parked ? "track" : "park"));
+onPress("note", () => byId("note-dialog").showModal());
+onPress("type-wind", () => byId("wind-dialog").showModal());
+onPress("found", () => byId("findings-dialog").showModal());
+onSave("note", saveNote);
+onSave("wind", saveWind);
+for (const button of document.querySelectorAll("[data-closes]")) {
+  button.addEventListener("click", () => button.closest("dialog").close());
+}
 poll();

@@ -7,8 +7,8 @@ let silenced = [];
 
 const isSounding = () => active.some((name) => !silenced.includes(name));
 
-function beep(frequencyHz, afterS) {
-  const oscillator = new OscillatorNode(context, { type: "square", frequency: frequencyHz });
+function beep(frequencyHz, afterS, type = "square") {
+  const oscillator = new OscillatorNode(context, { type, frequency: frequencyHz });
   oscillator.connect(new GainNode(context, { gain: 0.4 })).connect(context.destination);
   oscillator.start(context.currentTime + afterS);
   oscillator.stop(context.currentTime + afterS + 0.18);
@@ -17,6 +17,17 @@ function beep(frequencyHz, afterS) {
 function sound() {
   beep(1100, 0);
   beep(750, 0.22);
+}
+
+// A cue is a soft tune, unlike the alarm's, and then words if the device has a voice that needs no network.
+export function cue(tuneHz, words) {
+  if (context.state !== "running") return;
+  tuneHz.forEach((frequencyHz, note) => beep(frequencyHz, 0.2 * note, "triangle"));
+  const voice = window.speechSynthesis?.getVoices().find((one) => one.localService && one.lang.startsWith("en"));
+  if (!voice) return;
+  speechSynthesis.cancel();
+  const utterance = Object.assign(new SpeechSynthesisUtterance(words), { voice });
+  setTimeout(() => speechSynthesis.speak(utterance), 200 * tuneHz.length);
 }
 
 function showButton() {
@@ -41,3 +52,4 @@ document.addEventListener("click", () => context.resume());
 context.addEventListener("statechange", showButton);
 setInterval(() => context.state === "running" && isSounding() && sound(), 1500);
 showButton();
+window.speechSynthesis?.getVoices(); // the first call only starts loading them
