@@ -24,6 +24,7 @@ from playwright.sync_api import Browser, Page, sync_playwright
 
 SOF = [sys.executable, "-m", "sof"]
 REFINERY = Path(__file__).resolve().parents[2] / "shared" / "trials" / "refinery.py"
+CpuClocks = Callable[[], tuple[float, float]]  # seconds of the server, and of the page
 PAINTED = "new Promise(done => requestAnimationFrame(() => setTimeout(done)))"
 
 # Each edit is saved without a preview, so that nothing is worked out beforehand. Returns seconds until painted.
@@ -69,8 +70,8 @@ def run(*command: object) -> float:
 
 
 @contextmanager
-def opened(browser: Browser, campaign: Path) -> Iterator[tuple[Page, float, Callable[[], float]]]:
-    """Yield the page, the seconds from the command to its first plot, and a clock of the server's CPU time."""
+def opened(browser: Browser, campaign: Path) -> Iterator[tuple[Page, float, CpuClocks]]:
+    """Yield the page, the seconds from the command to its first plot, and the CPU time used so far."""
     (campaign / "review.toml").unlink(missing_ok=True)
     page = browser.new_page(viewport={"width": 1366, "height": 768})
     started_s = time.perf_counter()
@@ -83,7 +84,14 @@ def opened(browser: Browser, campaign: Path) -> Iterator[tuple[Page, float, Call
         page.evaluate(PAINTED)
         open_s = time.perf_counter() - started_s
         page.fill("#reviewer", "benchmark")
-        yield page, open_s, lambda: sum(server.cpu_times()[:2])
+        tools = page.context.new_cdp_session(page)
+        tools.send("Performance.enable", {"timeDomain": "threadTicks"})
+
+        def cpu_s() -> tuple[float, float]:
+            metrics = {one["name"]: one["value"] for one in tools.send("Performance.getMetrics")["metrics"]}
+            return sum(server.cpu_times()[:2]), metrics["TaskDuration"]
+
+        yield page, open_s, cpu_s
     finally:
         page.close()
         server.kill()
@@ -91,14 +99,13 @@ def opened(browser: Browser, campaign: Path) -> Iterator[tuple[Page, float, Call
         (campaign / "review.toml").unlink(missing_ok=True)
 
 
-def report(
-    label: str, target_s: float, cpu_s: Callable[[], float], page: Page, script: str, cases: list
-) -> None:
+def report(label: str, target_s: float, cpu_s: CpuClocks, page: Page, script: str, cases: list) -> None:
     before_s = cpu_s()
     times_s = [page.evaluate(script, case) for case in cases]
+    server_s, page_s = ((now - then) / len(cases) for now, then in zip(cpu_s(), before_s, strict=True))
     print(
         f"{label:<20} median {statistics.median(times_s):.2f} s, slowest {max(times_s):.2f} s (target {target_s:g}); "
-        f"the server's CPU {(cpu_s() - before_s) / len(cases):.2f} s each"
+        f"CPU {server_s:.2f} s in the server and {page_s:.2f} s in the page"
     )
 
 

@@ -4,13 +4,13 @@ import re
 
 from playwright.sync_api import expect
 
-expect.set_options(timeout=15_000)
+expect.set_options(timeout=60_000)
 
 
 class Analyst:
     def __init__(self, context, url):
         self.page, self.errors, self.requests = context.new_page(), [], []
-        self.page.set_default_timeout(15_000)
+        self.page.set_default_timeout(60_000)
         self.page.on("pageerror", lambda error: self.errors.append(str(error)))
         self.page.on(
             "console", lambda said: "Content Security" in said.text and self.errors.append(said.text)

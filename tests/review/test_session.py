@@ -9,6 +9,7 @@ from sof.errors import SofError
 from sof.processing.process import process_campaign
 from sof.review.session import ReviewSession
 from sof.review.view import DriveView
+from tests.released.unpack import released_campaign
 from tests.review.conftest import CLOUDED, OUTLIER
 
 SQUARE = [[[51.999, 4.999], [52.001, 4.999], [52.001, 5.001], [51.999, 5.001]]]
@@ -116,7 +117,7 @@ def test_the_report_gives_every_decision_and_each_result_with_none(road):
 
     page = (process_campaign(road.folder).out / "report.html").read_text(encoding="utf-8")
     assert "<b>exhaust" not in page
-    section = unescape(page[page.index("The survey, with and without the decisions") :])
+    section = unescape(page[page.index("<h3>Every decision") :])
     for said in (
         "a tank was opened",
         "<b>exhaust</b>",
@@ -157,3 +158,24 @@ def test_a_damaged_file_stops_both_commands(road, sof, command):
     outcome = sof(command, road.folder)
     assert outcome.code == 2
     assert "review.toml, line 3" in outcome.err
+
+
+def test_the_crew_s_marks_are_decisions_too_and_the_store_is_left_alone(tmp_path):
+    folder = released_campaign(tmp_path / "recorded")
+    recorded = (folder / "run.sqlite").read_bytes()
+    session = ReviewSession(folder)
+    snapshot = session.current()
+    [mark] = snapshot.reviewed.decisions
+    assert (mark.by, mark.action, mark.is_applied) == ("the crew", "add", True)
+    assert snapshot.reviewed.survey.transects["origin"].tolist() == ["added"]
+    assert "added" not in snapshot.unreviewed.survey.transects["origin"].tolist()
+    view = DriveView(snapshot)
+    assert any("Flare lit" in note for note in view.survey(snapshot)["notes"])
+    middle_s = view.drive()["time_s"][20]
+    assert view.fit(middle_s, middle_s)["windows"]
+
+    excluded = decide(session, "exclude", start=mark.start, end=mark.end)
+    assert not excluded.reviewed.survey.fluxes["valid"].any()
+    session.write()
+    assert not session.is_outdated()
+    assert (folder / "run.sqlite").read_bytes() == recorded

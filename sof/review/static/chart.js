@@ -130,7 +130,9 @@ function mark(range = state.range) {
   if (row !== null) {
     const error = drive.err_mg_m2[gas]?.[row];
     const column = values[row] === null ? "" : `${rounded(values[row], error)}${error ? ` ± ${rounded(error, error)}` : ""} mg/m²`;
-    words = [`${clock(drive.time_s[row])} UTC`, column, faultOf(row)].filter(Boolean).join(" · ");
+    const index = state.evidence?.rows.indexOf(row), speed = state.evidence?.wind_m_s[index];
+    const wind = speed && `${speed.toFixed(1)} m/s from ${Math.round(state.evidence.wind_from_deg[index]) % 360}°`;
+    words = [`${clock(drive.time_s[row])} UTC`, column, faultOf(row) || wind].filter(Boolean).join(" · ");
   } else if (range) {
     words = `${range[1] - range[0] + 1} spectra, ${clock(drive.time_s[range[0]])} to ${clock(drive.time_s[range[1]])} UTC`;
   }

@@ -97,6 +97,7 @@ for (const [id, [, edit]] of Object.entries(RANGE_EDITS)) {
 watch(["pass", "range", "survey"], () => {
   for (const id of ["accept", "reject", ...Object.keys(PASS_EDITS)]) byId(id).disabled = !state.pass;
   byId("set-source").disabled ||= !state.survey.sources.length;
+  byId("set-upwind").disabled ||= state.pass.role === "loop"; // which measures its own inflow
   byId("selection").hidden = !state.range;
   for (const [id, [offered]] of Object.entries(RANGE_EDITS)) byId(id).hidden = !state.range || !offered(state.range);
   byId("undo").disabled = !state.survey.decisions.some(({id, undone}) => id && !undone);

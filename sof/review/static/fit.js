@@ -40,8 +40,9 @@ function draw() {
     [chosenWindow, zoom] = [name, null];
     draw();
   });
-  const {colours, species} = state.drive, gases = [...new Set([...species, ...shown.parts.map(({gas}) => gas)])];
-  const parts = shown.parts.map(({gas, found, depth}) => [found ? `${gas} (found unasked)` : gas, depth, colours[gases.indexOf(gas) % colours.length]]);
+  const {colours, species} = state.drive;
+  const parts = shown.parts.map(({gas, found, depth}, index) =>
+    [gas + (found ? " (found unasked)" : species.includes(gas) ? "" : " (also fitted)"), depth, colours[index % colours.length]]);
   const curves = [["measured", shown.measured, GREY], ["fitted", shown.fitted, INK], ...parts];
   byId("fit-key").replaceChildren(...curves.map(([label, , colour]) => {
     const swatch = element("i");
@@ -58,7 +59,7 @@ function draw() {
   const panels = [
     ["optical depth", 0, 0.58, curves],
     [`residual, rms ${Math.sqrt(d3.mean(points, point => residual[point] === null ? undefined : residual[point] ** 2) ?? 0).toPrecision(2)}`, 0.62, 0.79, [["", residual, "#b3261e"]]],
-    ["reference", 0.82, 1, [["", shown.spectrum, GREY], ["", shown.reference, "#0b5c8c"]]],
+    ["reference", 0.82, 1, [["", shown.spectrum, GREY], ["", shown.reference, "#55616e"]]],
   ];
   for (const [label, top, bottom, drawn] of panels) {
     const extent = d3.extent([0, ...drawn.flatMap(([, values]) => d3.extent(points, point => values[point]))]);

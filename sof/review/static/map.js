@@ -8,8 +8,8 @@ const REACH_PX = 14;
 export const map = L.map("map", {attributionControl: false, preferCanvas: true, zoomSnap: 0.05, keyboard: false, maxZoom: 20});
 L.control.scale({imperial: false, maxWidth: 70}).addTo(map);
 // Each layer has a canvas of its own, so that redrawing one neither repaints the others nor changes their order.
-const [plans, road, ground, columns, marks] = ["plans", "road", "ground", "columns", "marks"].map((pane, index) => {
-  map.createPane(pane).style.zIndex = 410 + index;
+const [plans, road, ground, marks, columns] = ["plans", "road", "ground", "marks", "columns"].map((pane, index) => {
+  map.createPane(pane).style.zIndex = 390 + index;
   return L.layerGroup([], {pane}).addTo(map);
 });
 let framed = null, extent = null, room = null;
@@ -70,7 +70,7 @@ function drawColumns() {
   wind.hidden = pass?.wind_from_deg == null;
   if (!wind.hidden) {
     wind.firstChild.style.rotate = `${pass.wind_from_deg}deg`;
-    wind.lastChild.textContent = `${pass.wind_m_s.toFixed(1)} m/s from ${pass.wind_from_deg.toFixed(0)}°`;
+    wind.lastChild.textContent = `${pass.wind_m_s.toFixed(1)} m/s from ${Math.round(pass.wind_from_deg) % 360}°`;
   }
   frame(rows.map(placeOf));
 }
@@ -101,8 +101,8 @@ function frame(places) {
 function mark() {
   marks.clearLayers();
   const {pointedPass, pointedRow, range, pass, drive} = state;
-  if (pointedPass && pointedPass !== pass) line(placesOf(pointedPass), {color: "#1d2733", weight: 2.5, opacity: 0.7}, marks);
-  if (range) line(placesOf({start: drive.time_s[range[0]], end: drive.time_s[range[1]]}), {color: "#56b4e9", weight: 13, opacity: 0.45}, marks);
+  if (pointedPass && pointedPass !== pass) line(placesOf(pointedPass), {color: "#1d2733", weight: 10, opacity: 0.3}, marks);
+  if (range) line(placesOf({start: drive.time_s[range[0]], end: drive.time_s[range[1]]}), {color: "#56b4e9", weight: 15, opacity: 0.6}, marks);
   const row = pointedRow ?? (range && range[0] === range[1] ? range[0] : null);
   if (row !== null && placeOf(row)) {
     L.marker(placeOf(row), {icon: L.divIcon({className: "pointer", iconSize: [13, 13]}), interactive: false, keyboard: false}).addTo(marks);

@@ -69,7 +69,11 @@ byId("outline-start").onclick = () => {
   showOptions(chooser, [...state.survey.sources.map(({name}) => [name, name]), ["", "A new source"]], state.pass?.source || undefined);
   begin();
 };
-chooser.onchange = begin;
+chooser.onchange = () => {
+  begin();
+  const corners = rings.flat();
+  if (corners.length && !map.getBounds().contains(corners)) map.fitBounds(corners, {padding: [80, 80], animate: false});
+};
 byId("outline-clear").onclick = () => show([[]]);
 byId("outline-cancel").onclick = () => show(null);
 byId("outline-save").onclick = save;

@@ -144,7 +144,7 @@ byId("help-button").onclick = KEYS["?"];
 window.onunhandledrejection = event => report(event.reason.message);
 for (const button of document.querySelectorAll(".enlarge")) button.onclick = () => enlarge(button.closest(".panel").id);
 const resizing = new ResizeObserver(() => change({size: null}));
-for (const id of ["chart", "map"]) resizing.observe(byId(id));
+for (const id of ["chart", "map", "strip"]) resizing.observe(byId(id));
 
 keepUp();
 await adopt(await ask("survey"));
