@@ -91,8 +91,6 @@ def read_amount(table: Table, column: int, units: Units) -> Amount:
     """Return what a heading says. All that is no unit, scale or usual word is left as the species."""
     scale, text = split_scale(table.heading(column))
     unit, rest = units.split(text)
-    if unit and (again := units.split(rest))[0] == unit:  # in the name, and in the row of units
-        rest = again[1]
     rest, errors = _ERROR_WORD.subn(" ", rest.strip(" _"))
     species = re.sub(r"[(\[<][\s_,]*[)\]>]", "", _FILLER_WORD.sub(" ", rest)).strip(" _,;:/.-")
     species = species[1:-1].strip() if re.fullmatch(r"[(\[][^()\[\]]*[)\]]", species) else species

@@ -97,7 +97,7 @@ def test_a_table_that_holds_none_of_the_species_gives_its_own(folder):
         ('species = ["SO2", "ethene"]\n' + TWO, 'no table of columns holds "ethene"'),
         ('[inputs]\ngps = "gps.csv"\ncolumns = ["uv.csv", "uv.csv"]', 'both hold "SO2" at the same time'),
         ('[inputs]\ncolumns = [{ file = "uv.csv", time_zon = "UTC" }]', 'Did you mean "time_zone"'),
-        ('[inputs]\ncolumns = ["uv.csv"]', "(?s)no latitude and longitude.*add gps"),
+        ('[inputs]\ncolumns = ["uv.csv"]', "(?s)Add gps.*Set latitude_column"),
         (TWO + 'in_situ = "sniffer.csv"', r"Set lag_s under \[in_situ\]"),
         (TWO + 'in_situ = { file = "sniffer.csv", lag_s = 0, unit = { CH4 = "ppb" } }', "is in ppm"),
     ],

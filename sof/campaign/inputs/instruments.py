@@ -131,7 +131,11 @@ def _located(
     elif recorded is not None:
         track = recorded
     else:
-        raise SofError(f'{frame.attrs["no_position"]} Or add gps = "its log" under [inputs].')
+        candidates = frame.attrs["no_position"].partition("\n")[2]
+        raise SofError(
+            f'{name} has no latitude and longitude. Add gps = "its log" under [inputs], or name them among:\n'
+            + candidates
+        )
     frame.attrs["warnings"] += apart_on_the_road(name, frame, track)
     return with_positions(frame, track, name, options, campaign.settings.quality.max_gps_gap_s)
 

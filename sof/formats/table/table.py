@@ -110,7 +110,9 @@ class Table:
 
     def heading(self, column: int) -> str:
         """Return the name with its unit, or what the layout says that it means."""
-        whole = self.meanings.get(column) or f"{self.names[column]} {self.below_name(column)}".strip()
+        name, below = self.names[column], self.below_name(column)
+        repeats = name.casefold().endswith(f"_{below.casefold()}")
+        whole = self.meanings.get(column) or (name if repeats else f"{name} {below}".strip())
         return whole if len(whole) <= _LONGEST_HEADING else f"{whole[:_LONGEST_HEADING]} (abridged)"
 
     def factor(self, column: int, stated: float | None = None, *, main: bool = False) -> float:

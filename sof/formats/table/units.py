@@ -57,8 +57,8 @@ def split_speed_unit(text: str) -> tuple[str | None, str]:
 def split_unit(text: str, patterns: Mapping[str, re.Pattern[str]]) -> tuple[str | None, str]:
     """Return the first unit whose pattern is in the text, and the text without it."""
     for unit, pattern in patterns.items():
-        if match := pattern.search(text):
-            return unit, f"{text[: match.start()]} {text[match.end() :]}"
+        if pattern.search(text):
+            return unit, pattern.sub(" ", text)  # it may stand in the name and in the row of units
     return None, text
 
 

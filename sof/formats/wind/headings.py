@@ -67,6 +67,7 @@ _MODEL_COMPONENT = re.compile(r"\b(?:([uv]) ?(10|100)m?|(10|100)([uv]))\b")
 _ODD_NUMBER = re.compile(
     r"\d+ ?(?:-|–|to) ?\d+(?=[^\d(]*[)\]])|(?<=[(\[]) ?\d+(?![\d,]| ?[)\]])|(?<=\b[uv])'"
 )
+_FACTOR_LIKE = re.compile(r"[x*×/^]|10+|0[.,]\d+|[01] ?(?:-|–|to) ?\d\d")
 _TIMES_TEN = re.compile(r"(?<![a-z])[x*×] ?10(?![\d^])", re.IGNORECASE)
 _MINUTES_OR_METRES = re.compile(r"(?:avg|average|mean) ?(?:1|2|3|5|10|15|30|60) ?m\b")
 
@@ -104,7 +105,7 @@ class Heading:
 
     @property
     def may_hide_a_factor(self) -> bool:
-        return any(word == "x" or not word[0].isalpha() for word in self.unknown if word not in "%°'")
+        return any(_FACTOR_LIKE.fullmatch(word.strip()) for word in self.unknown)
 
     @property
     def names_wind(self) -> bool:
@@ -142,8 +143,6 @@ def read_heading(table: Table, column: int) -> Heading:
     )
     odd = _ODD_NUMBER.findall(_HEIGHT.sub(" ", text))
     unit, rest = split_speed_unit(re.sub(r"\bsknt\b", "sknt speed", text))
-    while unit and (again := split_speed_unit(rest))[0] == unit:  # in the name, and in the row of units
-        rest = again[1]
     unit = unit or split_speed_unit(table.cell_unit(column))[0]
     rest = _CAMPBELL_VECTOR.sub(" ", rest)
     may_be_minutes = bool(_MINUTES_OR_METRES.search(rest)) and "agl" not in rest

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from sof.arrays import FloatArray
+from sof.arrays import BoolArray, FloatArray
 from sof.errors import SofError
 from sof.formats.plausibility import HIGHEST_FIRST_LEVEL_M
 from sof.formats.reading import Notes, quoted
@@ -44,28 +44,26 @@ def row_heights(table: Table, time_s: FloatArray, options: WindOptions) -> tuple
         # With one row a time, an altitude is where the station stands, not how high the wind was measured.
         if profile or ascent or options.height_column or own & _GROUND or (own & _HEIGHT and not from_sea):
             heights_m = _metres(table, column, options)
+            if table.layout.sounding:
+                heights_m[_only_computed(table)] = np.nan
             if ascent and options.elevation_m is None and not own & _GROUND:
                 return ascents(heights_m, time_s, table.notes)
-            lowest_m = np.nanmin(heights_m, initial=np.inf)
+            lowest_m = float(np.nanmin(heights_m, initial=np.inf))
             doubtful = not own & (_GROUND | _HEIGHT) and HIGHEST_FIRST_LEVEL_M < lowest_m < np.inf
             heights_m = above_ground(heights_m, table, column, options, from_sea or doubtful)
             if ascent:
                 return ascents(heights_m, time_s, table.notes, ground_m=0.0)
             under = heights_m <= 0 if profile else np.zeros(len(table), dtype=bool)
             return np.where(heights_m > 0, heights_m, np.nan), np.where(under, np.nan, time_s)
-    if len(np.unique(time_s)) < len(time_s) * 0.8 and (
-        unsure := {
-            column: own.unknown
-            for column, own in near.items()
-            if own.unknown and len(set(table.text(column))) > 1
-        }
-    ):
-        raise question(
-            table,
-            "has several rows a time, but no heights that are understood in full",
-            "height_column",
-            unsure,
-        )
+    # Heights differ between the rows of one time. A pressure at sea level or a height of clouds doesn't.
+    unsure = {
+        column: own.unknown
+        for column, own in near.items()
+        if own.unknown and _tells_rows_apart(table.text(column), time_s)
+    }
+    if profile and unsure and not table.layout.station_reports:
+        problem = "has several rows a time, but no heights that are understood in full"
+        raise question(table, problem, "height_column", unsure)
     return np.full(len(table), np.nan), time_s
 
 
@@ -121,6 +119,16 @@ def ascents(
 def _wording(table: Table, column: int) -> Wording:
     heading = re.sub(r"(?i)\bm(?=a[gs]l\b)", "m ", split_scale(table.heading(column))[1])
     return wording(split_length_unit(re.sub(r"(?i)\ba\.([gs])\.l\b", r"a\1l", heading))[1], _VOCABULARY)
+
+
+def _tells_rows_apart(cells: list[str], time_s: FloatArray) -> bool:
+    return len(set(zip(cells, time_s, strict=True))) > 0.95 * len(cells)
+
+
+def _only_computed(table: Table) -> BoolArray:
+    """A standard pressure level below the ground has a height, but none of the measurements."""
+    filled = np.array([sum(map(bool, cells)) for cells in table.rows])
+    return filled < 0.6 * filled.max()
 
 
 def _is_ascent(altitude: FloatArray, time_s: FloatArray) -> bool:

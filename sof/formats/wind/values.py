@@ -78,7 +78,7 @@ def _doubt_impossible(
     odd = [row for row in rows if not _CODE.fullmatch(f"{abs(values[row]):g}")]
     if len(np.unique(values[odd])) > 2:
         table.notes.warn(
-            f"{table.place(odd[0])}: {values[odd[0]]:g} and {len(odd) - 1} more values under "
+            f"{table.place(int(odd[0]))}: {values[odd[0]]:g} and {len(odd) - 1} more values under "
             f"{quoted(table.names[column])} are no possible {what}, and were left out. Check the column and its unit."
         )
 

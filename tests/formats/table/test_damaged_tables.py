@@ -8,7 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sof.campaign.inputs.files import load_columns, spectrum_entries
+from sof.campaign.inputs.files import spectrum_entries
+from sof.campaign.inputs.instruments import load_column_tables
 from sof.campaign.load import load_campaign
 from sof.errors import SofError
 from sof.formats.gill import GillStream
@@ -144,7 +145,9 @@ def test_campaign_files(shared, victim, edits):
             (Path(folder) / name).write_bytes(raw)
         campaign = load_campaign(Path(folder))
         assert all(entry.problem or entry.start_s > 0 for entry in spectrum_entries(campaign))
-        assert (columns := load_columns(campaign)) is None or columns["time"].is_monotonic_increasing
+        assert all(
+            one.frame["time"].is_monotonic_increasing for one in load_column_tables(campaign, None, False)
+        )
 
 
 @pytest.mark.parametrize(

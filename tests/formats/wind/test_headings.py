@@ -221,3 +221,10 @@ def test_minutes_or_metres():
 def test_what_physics_doubts_is_a_warning(names, rows, doubt):
     (warning,) = read(names, *rows).attrs["warnings"]
     assert doubt in warning
+
+
+def test_a_profile_whose_heights_are_not_understood_is_asked_about():
+    names, rows = "beam height (m);speed_m_s;dir", ["40;4;90", "80;6;90"]
+    with pytest.raises(SofError, match='Set height_column = "beam height'):
+        read(names, *rows, step_s=0)
+    assert read(names, *rows, step_s=0, height_column="beam height (m)")["height_m"].tolist() == [40, 80]
