@@ -50,7 +50,7 @@ def default_baseline_degree(window: Window, resolution_cm1: float, *, has_backgr
     least = 2 + int(width_cm1 // 100)
     if has_background:
         return least
-    return max(least, int(min(3 + width_cm1 / 30, width_cm1 / resolution_cm1 / 12, HIGHEST_BASELINE_DEGREE)))
+    return max(least, int(min(3 + width_cm1 / 30, width_cm1 / resolution_cm1 / 9, HIGHEST_BASELINE_DEGREE)))
 
 
 def window_text(window: Window) -> str:

@@ -8,7 +8,7 @@ from sof.lab.references import line_list_id
 from sof.library.built_in.practice import practice_library
 
 
-def calibrate(folder):
+def calibrate(folder, skew=0.0):
     """Give the campaign a line shape 2 % wider than the nominal one, and K = 1.1 for NH3."""
     stated, library, window = load_campaign(folder).settings.instrument, practice_library(), (895.0, 985.0)
     instrument = InstrumentId.typed(stated.name, stated.resolution_cm1, stated.apodization)
@@ -22,7 +22,7 @@ def calibrate(folder):
     )
     SavedLineShape(
         instrument=instrument, form="apodization", apodization=stated.apodization, width=1.02, asymmetry_rad=0.01,
-        blur=0, spectrum="co.0", ppm_m=100, **cell,
+        blur=0, skew=skew, spectrum="co.0", ppm_m=100, **cell,
     ).save(folder / "shape.json")  # fmt: skip
     toml = folder / "campaign.toml"
     keys = '[instrument]\nline_shape = "shape.json"\ncorrection_factors = "k.json"\n'

@@ -59,6 +59,8 @@ def details(row: Mapping[str, Any]) -> list[str]:
         f"{row['window_low_cm1']:g}-{row['window_high_cm1']:g} cm-1, read as {row['read_as']}, at {kelvin} and "
         f"{row['pressure_hpa']:.1f} hPa; drift {row['drift_cm1']:.4f} cm-1; rms residual {row['residual_rms']:.2g}"
     ]
+    if row["err_ppm_m"] > 1.1 * row["fit_err_ppm_m"]:
+        lines.append(f"of the error, {row['fit_err_ppm_m']:.2g} ppm m is the fit's own")
     if has("percent_per_k"):
         lines.append(
             f"sensitivity {row['percent_per_k']:+.3f} % per K, {row['percent_per_hpa']:+.3f} % per hPa"

@@ -11,7 +11,7 @@ def test_process_uses_and_cites_them(sof, tmp_path):
     assert sof("simulate", folder, "--spectra", 60).code == 0
     assert sof("process", folder, "--out", tmp_path / "plain").code == 0
 
-    calibrate(folder)
+    calibrate(folder, skew=0.01)
     outcome = sof("process", folder, "--out", tmp_path / "calibrated")
     assert outcome.code == 0, outcome.err
 
