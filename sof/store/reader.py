@@ -143,7 +143,8 @@ def latest_recorded_s(folder: Path) -> float | None:
     times_s = []
     for path in stores_in(folder):
         with open_store(path) as store:
-            times_s.append(store and StoreReader(store.connection).latest_time_s())
+            if store:
+                times_s.append(StoreReader(store.connection).latest_time_s())
     return max(filter(None, times_s), default=None)
 
 

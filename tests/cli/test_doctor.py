@@ -68,3 +68,10 @@ def test_a_damaged_store_and_an_absent_mirror_are_not_ready(sof, tmp_path):
     outcome = sof("doctor", folder)
     assert [grades(outcome)[subject] for subject in ("store", "mirror")] == ["FAILED", "warning"]
     assert "sof store salvage" in outcome.out and "same disk" in outcome.out
+
+
+def test_a_wind_file_that_cannot_be_read_is_found_before_the_drive(sof, tmp_path):
+    (tmp_path / "campaign.toml").write_text('inputs.wind = "mast.csv"', encoding="utf-8")
+    (tmp_path / "mast.csv").write_text("time,speed_m_s,from_deg\n03/04/2026 10:00,4,320\n", encoding="utf-8")
+    lines = [line for line in sof("doctor", tmp_path).out.splitlines() if "mast.csv" in line]
+    assert [line.split()[0] for line in lines] == ["FAILED"]

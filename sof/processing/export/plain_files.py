@@ -11,6 +11,7 @@ from typing import Any, BinaryIO, cast
 import pandas as pd
 import tomli_w
 
+from sof.campaign.inputs.measurements import gather_measurements
 from sof.campaign.inputs.recorded import StoredInputs, stored_inputs
 from sof.campaign.inputs.recorded.marks import dated
 from sof.campaign.inputs.recorded.periods import Period, values_in
@@ -118,7 +119,10 @@ def _settings(campaign: Campaign, stored: StoredInputs, winds: list[dict[str, st
     if not inputs.get("gps"):
         typed.pop("gps", None)
         inputs["gps"] = [f"{FOLDER}/gps.csv"] if len(stored.gps) else []
-    if stored.entries and not (inputs.get("spectra") or inputs.get("columns")):
+    are_replaced = inputs.get("spectra") or (
+        inputs.get("columns") and not gather_measurements(campaign).periods
+    )
+    if stored.entries and not are_replaced:
         inputs["spectra"] = f"{FOLDER}/index.csv"
         for name in ("air", "instrument", "spectra", "periods"):
             typed.pop(name, None)

@@ -25,6 +25,7 @@ from sof.processing.export.backup import check_stores
 from sof.spectroscopy.spectrum import Spectrum
 from sof.store.lock import recording_lock
 from sof.store.schema import store_path
+from sof.vehicle.doctor.inputs import check_inputs
 from sof.vehicle.doctor.trial import DeviceTrial, try_devices
 from sof.vehicle.live.plain import iso_time
 from sof.vehicle.readings import Scan
@@ -73,7 +74,7 @@ def examine(
                 trial = try_devices(rig, spectrometer.scan_s if spectrometer else 2.0)
         except SofError as error:
             findings.append(CheckResult("FAILED", "devices", str(error)))
-    for check in (_devices, _clock, _sun, _settings, _disk, _store, _mirror, _library):
+    for check in (_devices, _clock, _sun, _settings, _inputs, _disk, _store, _mirror, _library):
         findings += check(campaign, trial)
     return findings
 
@@ -151,6 +152,11 @@ def _settings(campaign: Campaign, trial: DeviceTrial) -> Iterator[CheckResult]:
                 f"pressure_hpa is {settings.air.pressure_hpa:g}, but at {trial.position.altitude_m:.0f} m "
                 f"about {usual_hpa:.0f} is usual. Give the pressure at the road, not at sea level.",
             )
+
+
+def _inputs(campaign: Campaign, trial: DeviceTrial) -> Iterator[CheckResult]:
+    now_utc_s = trial.position.utc_s if trial.position else None
+    return (CheckResult(*finding) for finding in check_inputs(campaign, now_utc_s))
 
 
 def _disk(campaign: Campaign, trial: DeviceTrial) -> Iterator[CheckResult]:

@@ -23,6 +23,7 @@ from sof.errors import SofError
 from sof.flux.options import Transect
 from sof.flux.times import posix_s
 from sof.formats.spectra.entries import SpectrumEntry
+from sof.store.opening import OpenStore
 from sof.store.pages import log_path
 from sof.store.reader import Event, StoreReader, standing
 from sof.store.rows import EventKind
@@ -67,7 +68,8 @@ def stored_inputs(campaign: Campaign, recordings: Recordings) -> StoredInputs:
     settings = settings_of(campaign, sessions)
     warnings = [*recordings.warnings, *_clock_warnings(campaign, sessions)]
     warnings += [*settings_notes(campaign, settings), *_idle_periods(campaign, settings)]
-    periods, winds, events, transects = [], [], [], []
+    periods, winds, events = [], [], []
+    transects: list[Transect] = []
     vehicles = _by_vehicle(campaign, sessions)
     for vehicle, own in vehicles.items():
         own_events = _standing_events(own)
@@ -110,7 +112,7 @@ def stored_inputs(campaign: Campaign, recordings: Recordings) -> StoredInputs:
 
 def _seals(sessions: Sequence[Session]) -> dict[Path, str | None]:
     """A mirror that adds nothing is left out, so that the results still verify once it is unplugged."""
-    stores = {}
+    stores: dict[Path, OpenStore] = {}
     for session in sessions:
         first, *others = (store for store, _ in session.readers)
         first_events = {event.kind for event in session.readers[0][1].all_events()}
