@@ -24,6 +24,8 @@ _BROAD_POINTS = 30
 _THIN_DEPTH = 0.8
 _THIN_CURVATURE = 0.06  # second order over first: what the expansion then misses is below 0.3 %
 _MAX_STEPS = 25
+_UNDOINGS = 3
+_SMALL_FLICKER = 0.08
 _LEAST_FREEDOM = 4
 _SPARE_POINTS = 16  # a window with fewer beyond its terms does without the finer ones
 
@@ -146,22 +148,7 @@ class WindowFitter:
 
     def fit(self, spectra: FloatArray) -> WindowFit:
         """Fit drift-corrected spectra as thin plumes, and mark those that are not."""
-        plan = self.plan
-        if plan.offset:
-            spectra = spectra - np.float32(plan.offset)
-        log_ratio = self._log_ratio(spectra)
-        undone = np.zeros((len(spectra), self.projector.shape[1]))
-        if plan.disturbances.offset or plan.disturbances.flicker:
-            # These add to the signal, which the logarithm follows only while they are small.
-            first = self._terms(log_ratio)[0]
-            modest = self._depth(first) < 2 * _THIN_DEPTH
-            for name in ("offset", "flicker"):
-                undone[modest, self.places[name]] = first[modest, self.places[name]]
-            if plan.disturbances.offset:
-                spectra = spectra - np.clip(undone[:, self.places["offset"]], -0.3, 0.3).astype(np.float32)
-            if plan.disturbances.flicker:
-                spectra = self.flicker.undone(spectra, undone[:, self.places["flicker"]])
-            log_ratio = self._log_ratio(spectra)
+        spectra, log_ratio, undone = self._undisturbed(spectra)
         terms, products = self._terms(log_ratio)
         log_ratio -= np.hstack([terms, products]).astype(np.float32) @ self._basis
         log_ratio *= self.weight.astype(np.float32)
@@ -286,6 +273,33 @@ class WindowFitter:
                 lines - np.linalg.lstsq((gases * self.weight).T, lines * self.weight, rcond=None)[0] @ gases
             )
         return lines
+
+    def _undisturbed(self, spectra: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Return the spectra without offset and flicker, their ln(I / I_ref), and the terms that were undone.
+
+        Both add to the signal, which the logarithm follows only while they are small. And both act on the
+        plume's lines too.
+        """
+        seen, offset, flicker = self.plan.disturbances, self.places["offset"], self.places["flicker"]
+        if self.plan.offset or seen.offset or seen.flicker:
+            spectra = spectra - np.float32(self.plan.offset)
+        log_ratio = self._log_ratio(spectra)
+        undone = np.zeros((len(spectra), self.projector.shape[1]))
+        rows = np.arange(len(spectra) if seen.offset or seen.flicker else 0)
+        for _ in range(_UNDOINGS):
+            if not len(rows):
+                break
+            terms = self._terms(log_ratio[rows])[0]
+            terms[self._depth(terms) > 2 * _THIN_DEPTH] = 0
+            terms[:, offset] = np.clip(terms[:, offset], -0.3, 0.3)
+            spectra[rows] -= terms[:, offset].sum(axis=1, keepdims=True).astype(np.float32)
+            if seen.flicker:
+                spectra[rows] = self.flicker.undone(spectra[rows], terms[:, flicker])
+            for place in (offset, flicker):
+                undone[rows, place] += terms[:, place]
+            log_ratio[rows] = self._log_ratio(spectra[rows])
+            rows = rows[np.abs(self.flicker.halfway_change(terms[:, flicker])) > _SMALL_FLICKER] if seen.flicker else rows[:0]
+        return spectra, log_ratio, undone
 
     def _log_ratio(self, spectra: FloatArray) -> FloatArray:
         ratio: FloatArray = np.divide(spectra, self._divisor.astype(np.float32))
