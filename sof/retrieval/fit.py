@@ -110,7 +110,7 @@ class WindowFitter:
         self._reference = reference = plan.reference - plan.offset
         brightest = np.quantile(reference, 0.98)
         self.used = band.inside & (reference > _OPAQUE * brightest) & (brightest > 0)
-        self.black = np.flatnonzero(band.inside & (optics.seen_sky <= DARKEST_SKY))
+        self._black = np.flatnonzero(band.inside & (optics.seen_sky <= DARKEST_SKY))
         self._divisor = np.where(self.used, reference, 1.0)
         self.weight = reference * self.used
         self.flicker = Flicker(band, plan.line_shape)
@@ -217,6 +217,12 @@ class WindowFitter:
         """Return the signal that 1 mg/m2 of each gas adds."""
         return self.optics.per_column[self.optics.window.rows(gases)] * self.weight
 
+    def zero_levels(self, spectra: FloatArray) -> FloatArray:
+        """Return each spectrum's signal where the sky is black: 0 if it hardly is anywhere."""
+        if len(self._black) < 8:
+            return np.zeros(len(spectra))
+        return np.sort(spectra[:, self._black], axis=1)[:, len(self._black) // 4]
+
     def unit_errors(self, sums: FloatArray) -> FloatArray:
         """Return the error of each weighted sum of the columns, at a noise of 1."""
         return np.sqrt(np.diag(sums @ self.design.gas_covariance @ sums.T))
@@ -298,7 +304,11 @@ class WindowFitter:
             for place in (offset, flicker):
                 undone[rows, place] += terms[:, place]
             log_ratio[rows] = self._log_ratio(spectra[rows])
-            rows = rows[np.abs(self.flicker.halfway_change(terms[:, flicker])) > _SMALL_FLICKER] if seen.flicker else rows[:0]
+            rows = (
+                rows[np.abs(self.flicker.halfway_change(terms[:, flicker])) > _SMALL_FLICKER]
+                if seen.flicker
+                else rows[:0]
+            )
         return spectra, log_ratio, undone
 
     def _log_ratio(self, spectra: FloatArray) -> FloatArray:

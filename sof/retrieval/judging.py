@@ -195,10 +195,9 @@ class WindowJudge:
         useless &= ~weak[:, None]
         black = (fit.depth > _BLACK_DEPTH)[:, None]
 
-        saturated = np.zeros(len(weak), bool)
-        if len(fitter.black) >= 8:
-            zero_level = np.sort(fit.spectra[:, fitter.black], axis=1)[:, len(fitter.black) // 4]
-            saturated = np.abs(zero_level) > np.maximum(limits.max_zero_level, 2 * self._expected)
+        saturated = np.abs(fitter.zero_levels(fit.spectra)) > np.maximum(
+            limits.max_zero_level, 2 * self._expected
+        )
         if limits.max_optical_depth:
             saturated |= fit.depth > limits.max_optical_depth
         poor = np.zeros(len(weak), bool)

@@ -3,7 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from sof.retrieval.block import retrieve_block
 from sof.retrieval.options import QualityLimits
+from sof.spectroscopy.atmosphere import air_mass
 from sof.spectroscopy.line_shape import LineShape
 from sof.spectroscopy.spectrum import Spectrum
 from tests.retrieval.bench import bump, measure, model_for, retrieve
@@ -136,9 +138,8 @@ def test_a_bad_spectrum_costs_only_its_own_row(crossing, fault, reason):
     assert np.abs(np.delete(pulls(result, plume(bump())), 5, axis=0).mean(axis=0)).max() < 0.8
 
 
-@pytest.mark.parametrize("fault", ["nonlinear", "unknown gas"])
-def test_a_misfit_widens_the_error_by_what_it_does(crossing, fault):
-    spectra = [*crossing[:5], spoiled(crossing[5], fault), *crossing[6:]]
+def test_a_misfit_widens_the_error_by_what_it_does(crossing):
+    spectra = [*crossing[:5], spoiled(crossing[5], "unknown gas"), *crossing[6:]]
     result = retrieve(model_for(SPECIES), spectra)
     assert result.reasons == [""] * 60
     assert np.abs(pulls(result, plume(bump()))[5]).max() < 3
@@ -187,3 +188,42 @@ def test_identical_spectra_give_zero(crossing):
     result = retrieve(model_for(SPECIES), [crossing[0]] * 12)
     assert result.reasons == [""] * 12
     assert np.abs(result.slant_mg_m2).max() < 0.05
+
+
+def test_an_offset_that_the_reference_lacks_is_saturation_unless_the_limit_is_raised(crossing):
+    model, air_masses = model_for(SPECIES), air_mass(np.full(60, 40))
+    _, prepared = retrieve_block(model, crossing, air_masses)
+    nonlinear = [spoiled(crossing[5], "nonlinear")]
+    assert "saturation" in retrieve_block(model, nonlinear, air_masses[:1], prepared)[0].reasons[0]
+    lenient = replace(model, limits=QualityLimits(max_zero_level=0.5))
+    assert retrieve_block(lenient, nonlinear, air_masses[:1], prepared)[0].reasons == [""]
+
+
+def test_stray_light_is_measured_where_the_sky_is_black_and_does_not_dilute_the_plume(crossing):
+    result = retrieve(model_for(SPECIES), [spoiled(spectrum, "nonlinear") for spectrum in crossing])
+    assert result.findings.health[0].windows[2].offset > 0.05
+    assert result.slant_mg_m2[25:36, 4].sum() == pytest.approx(200 * bump()[25:36].sum(), rel=0.02)
+
+
+def test_errors_include_the_noise_of_what_another_window_subtracts(shared):
+    """The alkanes are subtracted under propene. Their window is made noisy, and propene's is not."""
+    library = shared / "reference"
+    model = model_for(("SO2", "alkanes", "propene"), library)
+    spectra, _ = measure({"butane": np.zeros(40)}, library, noise=2e-5)
+    random = np.random.default_rng(0)
+    noisy = [
+        replace(one, value=one.value + (one.wavenumber_cm1 > 2800) * random.normal(0, 0.01, len(one.value)))
+        for one in spectra
+    ]
+    quiet, result = retrieve(model, spectra), retrieve(model, noisy)
+    scatter = np.std(result.slant_mg_m2[:, 2])
+    assert scatter > 1.5 * np.median(quiet.slant_err_mg_m2[:, 2])
+    assert 0.8 < np.median(result.slant_err_mg_m2[:, 2]) / scatter < 2
+
+
+def test_a_window_too_coarse_for_its_gases_says_so_and_the_others_go_on():
+    coarse, truth = LineShape(16.0, "happ-genzel"), plume(bump())
+    result = retrieve(model_for(SPECIES, line_shape=coarse), measure(truth, line_shape=coarse, noise=1e-4)[0])
+    assert set(result.species_reasons[0]) == {"not resolved at this resolution"}
+    assert set(result.species_reasons[4]) == {""}
+    assert result.slant_mg_m2[:, 4].sum() == pytest.approx(truth["butane"].sum(), rel=0.05)

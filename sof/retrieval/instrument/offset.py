@@ -1,12 +1,13 @@
 """Measures the light in a reference that did not come from the sun, and so dilutes every absorption.
 
-It is mostly the heat of the optics and of the air, which matters only at long wavelengths.
+At long wavelengths it is mostly the heat of the optics and of the air. Stray light and a nonlinear
+detector give one anywhere.
 """
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from sof.arrays import BoolArray
+from sof.arrays import BoolArray, FloatArray
 from sof.retrieval.alignment.resample import derivative
 from sof.retrieval.fit import WindowFitter
 from sof.retrieval.windows import BlockFit
@@ -23,31 +24,20 @@ _LARGEST = 0.3
 def measure_offsets(fitted: BlockFit, members: BoolArray) -> dict[int, float]:
     """Return each window's offset, as a share of its mean signal, where it can be told.
 
-    Haze shows it best: the sun dims, and the offset stays. Without haze it shows at the bottom of the sky's
-    deepest lines, and is carried from there to other windows by Planck's law.
+    It shows at the bottom of the sky's deepest lines. Heat is carried from there to the windows that have
+    none by Planck's law. Haze shows heat better still: the sun dims, and the offset stays.
     """
-    centres_cm1 = {
-        index: centre_cm1
-        for index, fitter in fitted.fitters.items()
-        if (centre_cm1 := fitter.optics.window.band.centre_cm1) < _WARM_BELOW_CM1
-    }
-    in_lines = [
-        (offset, centres_cm1[index])
-        for index in centres_cm1
-        if (offset := _in_deep_lines(fitted.fitters[index])) is not None
-    ]
+    centres_cm1 = {index: fitter.optics.window.band.centre_cm1 for index, fitter in fitted.fitters.items()}
+    in_lines = {index: _in_deep_lines(fitter) for index, fitter in fitted.fitters.items()}
+    offsets = {index: offset for index, offset in in_lines.items() if abs(offset) > _CLEAR_IN_LINES}
+    warm = [index for index, centre_cm1 in centres_cm1.items() if centre_cm1 < _WARM_BELOW_CM1]
     # A nonlinear detector follows the haze too, but its offset is negative.
-    if any(offset < 0 for offset, _ in in_lines):
-        return {}
-    offsets = {}
-    for index, centre_cm1 in centres_cm1.items():
-        carried = [
-            offset * _glow(centre_cm1) / _glow(at_cm1)
-            for offset, at_cm1 in in_lines
-            if offset > _CLEAR_IN_LINES
-        ]
-        offsets[index] = min(_under_haze(fitted, index, members) or min(carried, default=0.0), _LARGEST)
-    return offsets
+    if all(in_lines[index] >= 0 for index in warm):
+        heats = [offsets[index] / _glow(centres_cm1[index]) for index in warm if index in offsets]
+        for index in warm:
+            carried = min(heats, default=0.0) * _glow(centres_cm1[index])
+            offsets[index] = _under_haze(fitted, index, members) or carried
+    return {index: float(np.clip(offset, -_LARGEST, _LARGEST)) for index, offset in offsets.items()}
 
 
 def _glow(wavenumber_cm1: float) -> float:
@@ -68,18 +58,27 @@ def _under_haze(fitted: BlockFit, window: int, members: BoolArray) -> float:
     return float(np.polyfit(dimming, change, 1)[0])
 
 
-def _in_deep_lines(fitter: WindowFitter) -> float | None:
-    """Fit the reference with the modelled sky plus a constant, with little weight on lines that it lacks."""
+def _in_deep_lines(fitter: WindowFitter) -> float:
+    """Fit the reference with the modelled sky plus a constant, with little weight on lines that it lacks.
+
+    Return 0 where the sky has no deep line.
+    """
     band, sky, reference = fitter.optics.window.band, fitter.optics.seen_sky, fitter.plan.reference
     if sky[band.inside].min() > _DEEP_LINE:
-        return None
+        return 0.0
     smooth = band.polynomials(8) * sky
     weight = band.inside.astype(float)
     for _ in range(4):
-        model = np.linalg.lstsq((smooth * weight).T, reference * weight, rcond=None)[0] @ smooth
+        model = _solved(smooth * weight, reference * weight) @ smooth
         shape = [model / sky * derivative(sky, order) for order in (1, 2)]
         rows = np.vstack([np.ones(len(sky)), shape, model * fitter.optics.sky_changes, smooth])
-        terms = np.linalg.lstsq((rows * weight).T, reference * weight, rcond=None)[0]
+        terms = _solved(rows * weight, reference * weight)
         misfit = np.abs(reference - terms @ rows)
         weight = band.inside / np.hypot(1, maximum_filter1d(misfit, 3) / (2 * np.median(misfit) + 1e-9))
     return float(terms[0])
+
+
+def _solved(rows: FloatArray, target: FloatArray) -> FloatArray:
+    scale = np.maximum(np.linalg.norm(rows, axis=1), 1e-30)
+    rows = rows / scale[:, None]
+    return np.linalg.solve(rows @ rows.T + 1e-10 * np.eye(len(rows)), rows @ target) / scale

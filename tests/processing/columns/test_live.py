@@ -40,3 +40,16 @@ def test_the_crew_can_declare_clean_air(tmp_path):
     columns, _ = live_rows(tmp_path, np.where(np.arange(40) < 20, 0.0, 25.0), new_reference_at=25)
     assert columns[22] > 20
     assert np.abs(columns[29:]).max() < 2.5
+
+
+def test_a_copy_is_not_touched_by_what_comes_later(tmp_path):
+    scene = Scene(practice_library(), emissions_kg_h={"ethene": 1.0})
+    live = LiveColumns(Campaign(tmp_path, SETTINGS), practice_library())
+    for number in range(6):
+        live.add(scene.spectrum(2.0 * number), 2.0 * number + 1, 50.0)
+    twin, untouched = live.copy(), live.copy()
+    expected = untouched.add(scene.spectrum(12.0), 13.0, 50.0)
+    live.new_reference()
+    for number in range(7, 12):
+        live.add(scene.spectrum(2.0 * number), 2.0 * number + 1, 50.0)
+    assert twin.add(scene.spectrum(12.0), 13.0, 50.0)["ethene_mg_m2"] == expected["ethene_mg_m2"]
