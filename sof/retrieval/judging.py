@@ -19,6 +19,7 @@ _MODEL_ERROR = 0.03  # of a plume's absorption: what references and line shape m
 # Gases resemble each other more than chance patterns do, so an unknown one does more harm than its residual
 # suggests. The factors are the rms found when real gases were left out of the fit.
 _LIKENESS, _LIKENESS_TO_MIXTURE, _LIKENESS_TO_OTHERS = 2.0, 4.0, 2.5
+_OFFSET_ERROR = 0.3  # of an offset that was taken out
 _UNKNOWN_SIGMAS = 8.0
 _NOISIEST = 1.3  # times the noise of clean air: a residual beyond it is misfit
 _MOSTLY = 0.7  # of a mean, for it to count as clean air
@@ -93,6 +94,7 @@ class WindowJudge:
         subtracted *= np.where(subtracted[self._usable].sum(axis=0) < 0, -1, 1)
         of_misfit *= np.where(unknown, self._likeness, _LIKENESS) ** 2
         columns = self._fit.columns @ self._sums.T
+        diluted = _OFFSET_ERROR * abs(self._fitter.plan.offset) * columns
         errors = np.sqrt(np.maximum(as_noise, of_noise + of_misfit) + of_subtraction)
 
         mean_variance = np.maximum(
@@ -105,7 +107,7 @@ class WindowJudge:
             errors[own],
             {
                 UNKNOWN_ABSORBER: (systematic * unknown)[own],
-                MISFIT: (systematic * ~unknown + subtracted)[own],
+                MISFIT: (systematic * ~unknown + subtracted + diluted)[own],
             },
             self._faults(columns[own], errors[own]),
             self._found_gases(columns, np.hypot(errors, systematic), mean_errors),
@@ -250,6 +252,7 @@ class WindowJudge:
         """Return the strongest, as the optical depth that is left in the mean around it."""
         means, fitter = self._means, self._fitter
         nearby = np.flatnonzero(in_means[:-1])
+        alone = alone & (np.convolve(alone, np.ones(3))[1:-1] > 1)  # a single spectrum may have had a jolt
         residuals = np.vstack(
             [means.residuals[nearby] / self._totals[nearby, None], self._fit.residual[alone]]
         )

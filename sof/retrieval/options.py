@@ -39,6 +39,8 @@ DEFAULT_WINDOWS = (
 
 # Tried in this order. The first holds the water peak on which drift is defined.
 DRIFT_BANDS_CM1 = ((2710.0, 2730.0), (2900.0, 3000.0), (1100.0, 1190.0), (2000.0, 2090.0), (895.0, 985.0))
+# At a coarser resolution this much of the water band is tried next, as the alkanes disturb the one after.
+COARSE_CM1, COARSE_DRIFT_BAND_CM1 = 1.5, (2600.0, 2800.0)
 NEAR_INFRARED_CM1 = 4000.0
 # Methane, carbon dioxide, water, and methane with water.
 NEAR_INFRARED_DRIFT_BANDS_CM1 = ((5995.0, 6095.0), (6190.0, 6260.0), (4950.0, 5000.0), (4500.0, 4600.0))

@@ -23,7 +23,14 @@ from sof.processing.columns.plume_air import (
 )
 from sof.processing.columns.window_plan import PlannedWindow, plan_windows
 from sof.retrieval.model import Band, FitWindow, RetrievalModel, Species, WorkingLineShape
-from sof.retrieval.options import DRIFT_BANDS_CM1, NEAR_INFRARED_CM1, NEAR_INFRARED_DRIFT_BANDS_CM1, DriftMode
+from sof.retrieval.options import (
+    COARSE_CM1,
+    COARSE_DRIFT_BAND_CM1,
+    DRIFT_BANDS_CM1,
+    NEAR_INFRARED_CM1,
+    NEAR_INFRARED_DRIFT_BANDS_CM1,
+    DriftMode,
+)
 from sof.spectroscopy.line_shape import LineShape
 
 # Background gases that a plant also emits. Near the ground their lines are wider than in the sky.
@@ -80,10 +87,12 @@ def set_up_retrieval(
         for name, parts in plan.species.items()
     }
     drift_bands = (
-        tuple(builder.band(*limits) for limits in _drift_limits(windows)) if drift == "water" else ()
+        tuple(builder.band(*limits) for limits in _drift_limits(windows, line_shape))
+        if drift == "water"
+        else ()
     )
     if drift != "none" and not any(band.sky for band in drift_bands or [window.band for window in windows]):
-        lack = library.lack(library.gas("H2O"), *_drift_limits(windows)[0])
+        lack = library.lack(library.gas("H2O"), *_drift_limits(windows, line_shape)[0])
         raise SofError(f"Drift is measured on water lines. {lack}")
     model = RetrievalModel(
         builder.line_shape,
@@ -99,11 +108,12 @@ def set_up_retrieval(
     )
 
 
-def _drift_limits(windows: Sequence[FitWindow]) -> list[tuple[float, float]]:
+def _drift_limits(windows: Sequence[FitWindow], line_shape: LineShape) -> list[tuple[float, float]]:
     """Return the bands in the windows' part of the spectrum, and as a last resort the windows themselves."""
     own = [(window.band.low_cm1, window.band.high_cm1) for window in windows]
     near_infrared = [low_cm1 >= NEAR_INFRARED_CM1 for low_cm1, _ in own]
-    usual = () if all(near_infrared) else DRIFT_BANDS_CM1
+    wider = [COARSE_DRIFT_BAND_CM1] * (line_shape.resolution_cm1 > COARSE_CM1)
+    usual = [] if all(near_infrared) else [DRIFT_BANDS_CM1[0], *wider, *DRIFT_BANDS_CM1[1:]]
     # The nearest is most likely on the same detector, which saves transforming another.
     further = sorted(NEAR_INFRARED_DRIFT_BANDS_CM1, key=lambda band: abs(band[0] - own[-1][0])) * any(
         near_infrared

@@ -24,19 +24,29 @@ _LARGEST = 0.3
 def measure_offsets(fitted: BlockFit, members: BoolArray) -> dict[int, float]:
     """Return each window's offset, as a share of its mean signal, where it can be told.
 
-    It shows at the bottom of the sky's deepest lines. Heat is carried from there to the windows that have
-    none by Planck's law. Haze shows heat better still: the sun dims, and the offset stays.
+    It shows at the bottom of the sky's deepest lines, and is carried from there to the long-wave windows
+    that have none: by Planck's law, unless short waves have it too. Haze shows heat better still, since
+    the sun dims and the offset stays.
     """
     centres_cm1 = {index: fitter.optics.window.band.centre_cm1 for index, fitter in fitted.fitters.items()}
     in_lines = {index: _in_deep_lines(fitter) for index, fitter in fitted.fitters.items()}
     offsets = {index: offset for index, offset in in_lines.items() if abs(offset) > _CLEAR_IN_LINES}
     warm = [index for index, centre_cm1 in centres_cm1.items() if centre_cm1 < _WARM_BELOW_CM1]
+    is_heat = all(index in warm for index in offsets)
+
+    def share_of_unit(index: int) -> float:
+        return (
+            _glow(centres_cm1[index])
+            if is_heat
+            else 1 / float(np.median(fitted.block[index].levels[members]))
+        )
+
     # A nonlinear detector follows the haze too, but its offset is negative.
     if all(in_lines[index] >= 0 for index in warm):
-        heats = [offsets[index] / _glow(centres_cm1[index]) for index in warm if index in offsets]
-        for index in warm:
-            carried = min(heats, default=0.0) * _glow(centres_cm1[index])
-            offsets[index] = _under_haze(fitted, index, members) or carried
+        unit = min((offsets[index] / share_of_unit(index) for index in warm if index in offsets), default=0.0)
+        offsets |= {
+            index: _under_haze(fitted, index, members) or unit * share_of_unit(index) for index in warm
+        }
     return {index: float(np.clip(offset, -_LARGEST, _LARGEST)) for index, offset in offsets.items()}
 
 
