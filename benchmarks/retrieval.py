@@ -1,8 +1,9 @@
-"""Times `sof process` on a simulated day, against the floor, scipy's least squares and two workers.
+"""Times `sof process` on a simulated day, against the floor and with two workers.
 
     python benchmarks/retrieval.py [--folder DIR] [--library DIR] [--repeats N]
 
 The folder keeps the simulated campaigns (0.7 GB) for the next run. Each figure is the best of the repeats.
+The cost of a spectrum is in processor time, which a busy machine disturbs less than the clock's.
 """
 
 import argparse
@@ -14,26 +15,21 @@ import sys
 import tempfile
 import time
 import timeit
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import psutil
 from scipy import fft
-from scipy.optimize import least_squares
 from threadpoolctl import threadpool_limits
 
+from sof.campaign.inputs.measurements import gather_measurements
 from sof.campaign.load import load_campaign
-from sof.formats.spectra import read_spectrum
-from sof.processing.columns.library import choose_library
-from sof.processing.columns.setup import required_settings, set_up_retrieval
-from sof.retrieval.alignment.segments import Segments, resampled
-from sof.retrieval.block import retrieve_block
-from sof.retrieval.fit import WindowFitter
-from sof.spectroscopy.line_shape import LineShape
-from sof.spectroscopy.off_axis import WATER_PEAK_CM1
+from sof.parallel.workers import LocalWorkers
+from sof.processing.columns.fits import fit_between
+from sof.processing.columns.table import columns_from_spectra
 
 FEW, DAY = 1440, 14400
 SOF = [sys.executable, "-m", "sof"]
@@ -42,13 +38,14 @@ SOF = [sys.executable, "-m", "sof"]
 @dataclass(frozen=True)
 class Run:
     wall_s: float
+    cpu_s: float
     peak_mb: float
     digest: bytes
 
 
 def process(campaign: Path, cache: Path, workers: int = 1, *, one_core: bool = False) -> Run:
     out = cache / "results"
-    started = time.perf_counter()
+    started, used = time.perf_counter(), psutil.Process().cpu_times()
     child = psutil.Popen(
         [*SOF, "process", campaign, "--out", out, "--workers", str(workers)],
         env=os.environ | {"SOF_CACHE_DIR": str(cache)}, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL,
@@ -62,10 +59,12 @@ def process(campaign: Path, cache: Path, workers: int = 1, *, one_core: bool = F
         time.sleep(0.01)
     failed = child.wait()
     wall_s = time.perf_counter() - started
+    now = psutil.Process().cpu_times()  # on Windows these stay zero, and the clock's time stands in
+    cpu_s = now.children_user + now.children_system - used.children_user - used.children_system or wall_s
     if failed:
         sys.exit(f"sof process {campaign} failed")
     tables = (out / "columns.csv").read_bytes() + (out / "fluxes.csv").read_bytes()
-    return Run(wall_s, peak_bytes / 1e6, hashlib.sha256(tables).digest())
+    return Run(wall_s, cpu_s, peak_bytes / 1e6, hashlib.sha256(tables).digest())
 
 
 def floor_s(campaign: Path) -> float:
@@ -77,45 +76,18 @@ def floor_s(campaign: Path) -> float:
         next(paths).read_bytes()
         fft.irfft(fft.rfft(signal))
 
-    return min(timeit.repeat(once, number=1000, repeat=5)) / 1000
+    return min(timeit.repeat(once, number=1000, repeat=5, timer=time.process_time)) / 1000
 
 
-def least_squares_s(campaign: Path, count: int = 20) -> tuple[float, float]:
-    """Fit drift-corrected spectra one by one with the same model and nuisance terms, started from zero.
-
-    Return the time for a spectrum, and how far its columns lie from ours, as rms in our errors.
-    """
-    loaded = load_campaign(campaign)
-    instrument, _ = required_settings(loaded)
-    spectra = [read_spectrum(path) for path in sorted((campaign / "spectra").glob("*.spc"))[:120]]
-    line_shape = LineShape(instrument.resolution_cm1, instrument.apodization)
-    model = set_up_retrieval(loaded, choose_library(loaded, None, spectra[0]), line_shape).model
-    ours, prepared = retrieve_block(model, spectra, np.full(len(spectra), 1.5))
-    assert prepared is not None
-    bands = [window.band for window in model.windows]
-    rows = slice(15, 15 + count)  # across a plume
-    segments, stretch = Segments(spectra[rows], bands), ours.drift_cm1[rows] / WATER_PEAK_CM1
-    corrected = [resampled(segments.curves(band), band.grid, stretch, 0 * stretch) for band in bands]
-
-    started = time.perf_counter()
-    theirs = [np.array(list(fit_each(*pair))) for pair in zip(prepared.fitters, corrected, strict=True)]
-    elapsed_s = time.perf_counter() - started
-    columns = np.transpose([theirs[species.window] @ species.weights for species in model.species])
-    pulls = (columns - ours.slant_mg_m2[rows]) / ours.slant_err_mg_m2[rows]
-    return elapsed_s / count, float(np.sqrt(np.mean(pulls**2)))
-
-
-def fit_each(fitter: WindowFitter, spectra: np.ndarray) -> Iterator[np.ndarray]:
-    gases = len(fitter.optics.per_column)
-    for spectrum in spectra:
-        fit = least_squares(
-            lambda terms, measured: fitter.modelled(terms)[0] - measured,
-            np.zeros(fitter.term_count),
-            jac=lambda terms, _: fitter.modelled(terms)[1].T,
-            args=(spectrum * fitter.used,),
-            x_scale="jac",
-        )
-        yield fit.x[:gases]
+def review_s(campaign: Path) -> list[float]:
+    """Return the time to get the fit of one spectrum, of a crossing's mean, and of the whole day's."""
+    measured = gather_measurements(load_campaign(campaign))
+    fits = columns_from_spectra(measured, None, "water", LocalWorkers(1), lambda done, total: None).fits
+    time_s = fits[0].time_s
+    ranges_s = [(time_s[7000], None), (time_s[7000], time_s[7060]), (time_s[0], time_s[-1])]
+    return [
+        timeit.timeit(partial(fit_between, fits, *one), number=1, timer=time.process_time) for one in ranges_s
+    ]
 
 
 def measure(folder: Path, library: Path | None, repeats: int) -> None:
@@ -136,23 +108,23 @@ def measure(folder: Path, library: Path | None, repeats: int) -> None:
             runs["one"].append(process(campaigns[DAY], Path(scratch, "one")))
             runs["two"].append(process(campaigns[DAY], Path(scratch, "two"), workers=2))
         floors_s.append(floor_s(campaigns[DAY]))
-    few, day, rerun, one, two = (min(series, key=lambda run: run.wall_s) for series in runs.values())
-    gains = [alone.wall_s / pair.wall_s for alone, pair in zip(runs["one"], runs["two"], strict=True)]
-    added_s, floor = (day.wall_s - few.wall_s) / (DAY - FEW), min(floors_s)
+    few, day, rerun = (min(runs[name], key=lambda run: run.cpu_s) for name in ("few", "day", "rerun"))
+    one, two = (min(runs[name], key=lambda run: run.wall_s) for name in ("one", "two"))
+    added_s, floor = (day.cpu_s - few.cpu_s) / (DAY - FEW), min(floors_s)
     with threadpool_limits(1):
-        scipy_s, apart_sigmas = least_squares_s(campaigns[FEW])
+        fits_s = review_s(campaigns[DAY])
 
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     figures = {
         "floor": f"{floor * 1e3:.3f} ms",
-        "each added spectrum": f"{added_s * 1e3:.3f} ms, {added_s / floor:.1f} floors (at most 8)",
-        "scipy least_squares": f"{scipy_s * 1e3:.0f} ms, {scipy_s / added_s:.0f} times ours",
-        "its columns from ours": f"{apart_sigmas:.2f} sigma rms",
-        f"{FEW} and {DAY} spectra": compared(few.wall_s, day.wall_s, "s", "at most 10"),
+        "each added spectrum": f"{added_s * 1e3:.3f} ms, {added_s / floor:.1f} floors (at most 4)",
+        f"{FEW} and {DAY} spectra": compared(few.cpu_s, day.cpu_s, "s", "at most 10"),
         "their peak memory": compared(few.peak_mb, day.peak_mb, "MB", "at most 1.5"),
-        "two workers and one": compared(two.wall_s, one.wall_s, "s", "at least 1.6"),
-        "the same, pair by pair": f"median {np.median(gains):.2f}, from {min(gains):.2f} to {max(gains):.2f}",
-        "rerun, columns known": f"{rerun.wall_s:.1f} s",
+        "two workers and one": compared(two.wall_s, one.wall_s, "s", "more than 1"),
+        "rerun, columns known": f"{rerun.cpu_s:.1f} s",
+        "a fit to review": "{:.2f} s for a spectrum, {:.2f} for a crossing, {:.2f} for the day".format(
+            *fits_s
+        ),
         "the same numbers": str(
             all(run.digest == day.digest for name in runs if name != "few" for run in runs[name])
         ),

@@ -222,7 +222,7 @@ def test_errors_include_the_noise_of_what_another_window_subtracts(shared):
 
 
 def test_a_window_too_coarse_for_its_gases_says_so_and_the_others_go_on():
-    coarse, truth = LineShape(16.0, "happ-genzel"), plume(bump() / 4)
+    coarse, truth = LineShape(16.0, "happ-genzel"), plume(bump())
     result = retrieve(model_for(SPECIES, line_shape=coarse), measure(truth, line_shape=coarse, noise=1e-4)[0])
     assert set(result.species_reasons[0]) == {"not resolved at this resolution"}
     assert set(result.species_reasons[4]) == {""}

@@ -224,7 +224,9 @@ def _calibrate(
     sky = fit_sky(band, line_shape, mean, search.sky, tolerance=0.005)
     template = _aligned(curves, band, offset_cm1 + sky.shift_cm1, stretches)[used].mean(axis=0, dtype=float)
 
-    polynomials = band.polynomials(2 + round((band.high_cm1 - band.low_cm1) / 20))
+    polynomials = band.polynomials(
+        2 + min(round((band.high_cm1 - band.low_cm1) / 20), band.inside.sum() // 20)
+    )
     deeper_lines = template * np.log(np.maximum(template, 1e-3))
     design = np.vstack(
         [derivative(template, 1), polynomials * template, derivative(template, 2), deeper_lines]
