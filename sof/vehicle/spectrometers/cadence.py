@@ -27,8 +27,13 @@ class Cadence:
 
     def add(self, scan: Scan) -> None:
         self._problems.append(scan.problem)
-        self._starts_s.append(scan.start_s)
+        if not scan.problem:
+            self._starts_s.append(scan.start_s)
         self.trouble = self._unusable() or self._slow()
+
+    def interrupt(self) -> None:
+        """The time lost to a failure, which has its own alarm, says nothing about the pace."""
+        self._starts_s.clear()
 
     def _unusable(self) -> Health | None:
         problems = [problem for problem in self._problems if problem]

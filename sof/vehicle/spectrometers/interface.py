@@ -46,6 +46,7 @@ class Spectrometer(ABC):
             scan = None if stop.is_set() else self._next_scan(stop)
         except Trouble as trouble:
             self._health, self._connected = trouble.health, False
+            self._cadence.interrupt()
             stop.wait(0 if trouble.health.state == "silent" else RETRY_S)  # silence has taken its time
             return None
         if scan:
