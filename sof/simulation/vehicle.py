@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from sof.campaign.new import template
-from sof.campaign.paths import campaign_path
 from sof.campaign.settings import Campaign
 from sof.campaign.settings.vehicle import SimulatedVehicle
 from sof.errors import SofError
 from sof.library.built_in.practice import practice_library
 from sof.library.library import open_library
+from sof.processing.columns.library import library_folders
 from sof.simulation.devices import SimulatedDevices
 from sof.simulation.scene import Scene
 from sof.store.reader import latest_recorded_s
@@ -41,9 +41,9 @@ def simulated_vehicle(campaign: Campaign) -> Iterator[SimulatedDevices]:
 
 def _scene(campaign: Campaign) -> Scene:
     """A library that can't serve stops no recording. The spectra then say that they are for practice."""
-    if campaign.settings.library is not None:
+    if folders := library_folders(campaign):
         with suppress(SofError):
-            return _ready(Scene(open_library(campaign_path(campaign, campaign.settings.library))))
+            return _ready(Scene(open_library(folders)))
     return _ready(Scene(practice_library()))
 
 

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -99,7 +100,9 @@ def _size_and_tail(path: Path) -> tuple[int, bytes]:
 
 
 def _ends_within_a_line(tail: bytes) -> bool:
-    return b"\0" not in tail and not tail.endswith((b"\n", b"\r"))
+    letters = tail.replace(b"\0", b"")  # UTF-16 has one beside each
+    is_text = not re.search(rb"[\x01-\x08\x0e-\x1f]", letters)
+    return is_text and not letters.endswith((b"\n", b"\r"))
 
 
 def present_wind(winds: Sequence[NamedWind], now_s: float) -> PresentWind | None:

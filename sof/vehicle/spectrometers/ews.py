@@ -129,7 +129,7 @@ class EmbeddedWebServer(Spectrometer):
         self._measurement = measurement
         query = {"WRK": 1, **self._options.parameters} | ({"REP": repeats} if repeats > 1 else {})
         self._page(self._pages["command"], urlencode(query))
-        measurement.acknowledged, measurement.since_s = True, (asked_s + self._timebase.now_s()) / 2
+        measurement.acknowledged, measurement.since_s = True, self._answered_s()
         if asked_s - self._diagnosed_s > DIAGNOSE_EVERY_S:
             self._check_diagnostics()
 
@@ -200,14 +200,15 @@ class EmbeddedWebServer(Spectrometer):
         self._get("brow_stat.htm", "sub=Abort")
 
     def _status(self) -> _Status:
-        asked_s = self._timebase.now_s()
         page = self._page(self._pages["status"])
         state, errors = page.values("MSTCO"), page.values("NERR") or ["0"]
         if not state or not errors[0].isdecimal():
             raise self._server.garbled()
-        return _Status(
-            state[0] == "IDL", int(errors[0]), page.values("DAFI"), (asked_s + self._timebase.now_s()) / 2
-        )
+        return _Status(state[0] == "IDL", int(errors[0]), page.values("DAFI"), self._answered_s())
+
+    def _answered_s(self) -> float:
+        """Return when the instrument dealt with the request that has just come back."""
+        return self._timebase.now_s() - self._server.reply_s * self._timebase.speed / 2
 
     def _download(self, name: str) -> bytes | None:
         """Return a data file, or None if it is the one already fetched."""

@@ -141,14 +141,15 @@ def test_passes_are_counted_by_area_and_day_and_a_damaged_count_costs_nothing_el
     assert PassTally(campaign, is_new_store=False).needs(NOON_S, 2)[0]["in_all"] == 0
 
 
-def test_a_wind_file_is_followed_byte_by_byte_and_never_read_short(tmp_path, monkeypatch):
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_wind_file_is_followed_letter_by_letter_and_never_read_short(tmp_path, monkeypatch, encoding):
     monkeypatch.setattr("sof.vehicle.live.wind.READING_SHARE", math.inf)
     campaign = campaign_with(tmp_path, '[inputs]\nwind = "mast.csv"')
     file, seen = FollowedFile(campaign, campaign.settings.inputs.wind[0]), []
     start = HEADER + "".join(f"2026-06-15T11:5{minute}:00Z,3.0,355\n" for minute in (7, 8, 9))
     row = "2026-06-15T12:00:00Z,14.5,320\n"
     for length in range(len(row) + 1):
-        (tmp_path / "mast.csv").write_text(start + row[:length], encoding="utf-8")
+        (tmp_path / "mast.csv").write_text(start + row[:length], encoding=encoding)
         file.refresh()
         wind = present_wind([file.wind], NOON_S)
         seen.append((round(wind.speed_m_s, 1), round(wind.from_deg)))

@@ -203,6 +203,19 @@ def test_a_slow_cadence_is_a_fault_until_it_is_accepted(tmp_path, options, state
     assert watch.driver.delivery().ok
 
 
+def test_breaks_are_not_a_slow_cadence(tmp_path):
+    (folder := tmp_path / "share").mkdir()
+    watch = Watch(folder)
+    for seed in range(5):
+        folder.rename(tmp_path / "away")
+        watch.run(6)
+        (tmp_path / "away").rename(folder)
+        watch.run(1)
+        watch.save(f"n{seed}", spc(seed))
+        watch.run(1)
+    assert watch.driver.health().ok
+
+
 def test_rubbish_is_garbled_until_a_spectrum_comes(tmp_path):
     watch = Watch(tmp_path)
     watch.prime()

@@ -48,7 +48,7 @@ function showHealth() {
     }),
   );
   byId("troubles").textContent = parts
-    .filter(([name, { state }]) => state !== "ok" && !status.alarms.some((alarm) => alarm.name === name))
+    .filter(([name, { state }]) => (state !== "ok" || name === "camtracker") && !status.alarms.some((alarm) => alarm.name === name))
     .map(([name, { detail }]) => `${nameOf(name)}: ${detail}`)
     .join(" ");
 }
