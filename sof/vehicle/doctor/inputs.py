@@ -80,7 +80,7 @@ def _columns(campaign: Campaign) -> Iterator[Finding]:
     try:
         tables = load_column_tables(campaign, None, has_spectra=True)
     except SofError as error:
-        if "add gps" not in str(error):
+        if "has no latitude and longitude" not in str(error):
             raise
         yield "ok", "inputs", "A table of columns has no positions, and will be placed by the recorded fixes."
         return
