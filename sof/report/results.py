@@ -9,7 +9,7 @@ from typing import Literal
 from sof.flux.derived.voc import NMVOC
 from sof.flux.options import for_species
 from sof.flux.result.summary import WHOLE_SURVEY
-from sof.flux.result.totals import INVERSION
+from sof.flux.result.totals import INVERSION, SUM_OF_AREAS
 from sof.report.content import ReportContent
 from sof.report.wording import (
     ShownRow,
@@ -117,6 +117,10 @@ class SourceResults:
     def status(self) -> str:
         statuses = {view.status for view in self.gases.values() if view.has_result} or {"no result"}
         return statuses.pop() if len(statuses) == 1 else "partly firm"
+
+    @property
+    def is_sum_of_areas(self) -> bool:
+        return all(view.row["method"] == SUM_OF_AREAS for view in self.gases.values() if view.has_result)
 
     @property
     def transects_text(self) -> str:

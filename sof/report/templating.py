@@ -49,7 +49,7 @@ def _finalize(value: Any) -> Any:
 
 def _in_the_reports_zone(function: Callable[..., str]) -> Callable[..., str]:
     @jinja2.pass_context
-    def zoned(context: jinja2.runtime.Context, *times: datetime, **style: str) -> str:
+    def zoned(context: jinja2.runtime.Context, *times: datetime | str, **style: str) -> str:
         return function(*times, context["content"].options.zone, **style)
 
     return zoned
@@ -67,7 +67,10 @@ def _environment() -> jinja2.Environment:
     )
     environment.filters.update({function.__name__: function for function in (*_FILTERS, css_text)})
     environment.filters.update(
-        {function.__name__: _in_the_reports_zone(function) for function in (wording.moment, wording.period)}
+        {
+            function.__name__: _in_the_reports_zone(function)
+            for function in (wording.moment, wording.period, wording.rezoned)
+        }
     )
     environment.tests["known"] = wording.is_known
     environment.globals.update(asset=_asset, version=__version__)

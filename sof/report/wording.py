@@ -4,7 +4,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from typing import Any, TypeVar
 
 import pandas as pd
@@ -16,6 +16,9 @@ MOST_GASES_ACROSS = 7
 Item = TypeVar("Item")
 ShownRow = dict[str, Any]
 _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
+_DAY, _CLOCK = r"(\d{4}-\d\d-\d\d)", r"(\d\d:\d\d(?::\d\d)?)"
+_UTC_SPAN = re.compile(rf"{_DAY} {_CLOCK}(?: to (?:{_DAY} )?{_CLOCK})? UTC(?![-+−\w])")
+_DAY_LAST = re.compile(rf"{_CLOCK}(?:-{_CLOCK})? UTC on {_DAY}")
 _MONTHS = (
     "January", "February", "March", "April", "May", "June", "July", "August", "September", "October",
     "November", "December",
@@ -115,6 +118,28 @@ def period(start: datetime, end: datetime, zone: tzinfo = UTC, *, clock: str = "
     day = "" if start.date() == end.date() else f"{end:%Y-%m-%d} "
     first_zone = "" if start.utcoffset() == end.utcoffset() else f" {offset_text(start)}"
     return f"{start:%Y-%m-%d} {start:{clock}}{first_zone} to {day}{end:{clock}} {offset_text(end)}"
+
+
+def rezoned(text: str, zone: tzinfo = UTC) -> str:
+    """Return a message of the analysis with its times, which are in UTC, in another zone."""
+
+    def day_first(match: re.Match[str]) -> str:
+        clock, last_clock, day = match.groups()
+        next_day = (
+            f"{date.fromisoformat(day) + timedelta(days=1)} " if last_clock and last_clock < clock else ""
+        )
+        return f"{day} {clock}{f' to {next_day}{last_clock}' if last_clock else ''} UTC"
+
+    def shifted(match: re.Match[str]) -> str:
+        day, clock, last_day, last_clock = match.groups()
+        start = datetime.fromisoformat(f"{day} {clock}Z")
+        end = datetime.fromisoformat(f"{last_day or day} {last_clock or clock}Z")
+        return period(start, end, zone, clock="%H:%M:%S" if len(clock) > 5 else "%H:%M")
+
+    try:
+        return _UTC_SPAN.sub(shifted, _DAY_LAST.sub(day_first, text))
+    except (ValueError, OverflowError):  # a quoted time that does not exist
+        return text
 
 
 def offset_text(time: datetime) -> str:

@@ -12,15 +12,17 @@ function sourceLayer(sources) {
       const bounds = L.geoJSON(source.outline, { style, pane: "outlines", interactive: false }).addTo(layer).getBounds();
       const [north, middle, south] = [bounds.getNorth(), bounds.getCenter().lat, bounds.getSouth()];
       const [west, centre, east] = [bounds.getWest(), bounds.getCenter().lng, bounds.getEast()];
-      const gap = isWhole ? 13 : 1; // clear of a ring road
-      places = [
+      const outside = (gap) => [
         { position: [north, centre], east: 0, south: -1, gap },
         { position: [south, centre], east: 0, south: 1, gap },
-        { position: [south, centre], east: 0, south: -1, gap: isWhole ? 8 : 2 },
         { position: [middle, east], east: 1, south: 0, gap },
         { position: [middle, west], east: -1, south: 0, gap },
-        ...(isWhole ? [] : placesAround(source.position, 2)),
       ];
+      const inside = { position: [south, centre], east: 0, south: -1, gap: 2 };
+      // Within its outline, a site's label would seem to be that of one of its areas.
+      places = isWhole
+        ? [2, 8, 14, 20].flatMap(outside)
+        : [...outside(1).slice(0, 2), inside, ...outside(1).slice(2), ...placesAround(source.position, 2)];
     } else {
       markerAt(source.position, "source-marker", element("i", "source-symbol"), { zIndexOffset: 2000 }).bindPopup(card).addTo(layer);
     }

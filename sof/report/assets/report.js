@@ -11,7 +11,7 @@ function fitTable(table, width) {
     let column = 0;
     for (const cell of row.cells) {
       cell.dataset.heading = headings[column] ?? "";
-      cell.classList.toggle("long", cell.textContent.length > 32);
+      cell.classList.toggle("long", cell.textContent.length > 18);
       column += cell.colSpan;
     }
   }

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from sof.report.wording import NO_VALUE, ShownRow, fixed, grouped, in_even_parts, is_known, to_uncertainty
 
+_MOST_GASES_ACROSS = 9
+
 
 @dataclass(frozen=True)
 class BudgetCell:
@@ -26,7 +28,7 @@ class BudgetTable:
 
     def pieces(self) -> Iterator["BudgetTable"]:
         """Yield tables that are narrow enough for a page."""
-        for part in in_even_parts(range(len(self.species))):
+        for part in in_even_parts(range(len(self.species)), _MOST_GASES_ACROSS):
             own = slice(part[0], part[-1] + 1)
             rows = [(component, kind, cells[own]) for component, kind, cells in self.rows]
             yield BudgetTable(self.species[own], self.units[own], rows, self.combined[own])

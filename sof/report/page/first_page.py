@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
 from sof.flux.derived.comparison import INVENTORY
 from sof.flux.derived.voc import NMVOC
@@ -79,21 +80,25 @@ def _what_was_emitted(site: SourceResults, results: SurveyResults) -> str:
     return (
         f"{site.label} released about {listed(amounts)} per hour during the survey"
         + ("." if is_firm else ", on too little data for a firm result.")
-        + (_largest_area(detected[0], results) if len(results.sites) == 1 else "")
+        + (_largest_areas(detected[0].species, results) if len(results.sites) == 1 else "")
     )
 
 
-def _largest_area(total: ResultView, results: SurveyResults) -> str:
+def _largest_areas(species: str, results: SurveyResults) -> str:
+    """Name the fewest areas that give over half of the areas' sum."""
     areas = [source for source in results.sources if source.depth == 1]
-    views = [source.gases.get(total.species) for source in areas]
-    rates = [
-        (view.row["mean_kg_h"], area.label)
-        for area, view in zip(areas, views, strict=True)
-        if view and view.is_detected
-    ]
-    if len(areas) < 2 or not rates or not all(view and view.has_result for view in views):
+    if not all(species in area.gases and area.gases[species].has_result for area in areas):
         return ""
-    return f" Of its areas, {max(rates)[1]} had the highest rate."
+    rates = sorted(
+        ((max(area.gases[species].row["mean_kg_h"], 0), area.label) for area in areas), reverse=True
+    )
+    running_kg_h = list(accumulate(rate for rate, _ in rates))
+    count = 1 + sum(so_far <= running_kg_h[-1] / 2 for so_far in running_kg_h)
+    if count >= len(areas) or count > _MOST_NAMED:
+        return ""
+    gas = "VOC" if species == NMVOC else species
+    percent = 5 * round(20 * running_kg_h[count - 1] / running_kg_h[-1])
+    return f" {f'About {percent} %' if percent < 100 else 'Nearly all'} of the {gas} came from {listed([label for _, label in rates[:count]])}."
 
 
 def headlines(content: ReportContent, results: SurveyResults) -> Iterator[Headline]:

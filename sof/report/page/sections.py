@@ -1,12 +1,14 @@
 """What the first page and the evidence after it show."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from sof.flux.derived.voc import NMVOC
 from sof.flux.result.summary import WHOLE_SURVEY
+from sof.flux.result.totals import INVERSION
 from sof.flux.times import utc_times
 from sof.report.content import ReportContent
 from sof.report.ground.layout import Layout
@@ -80,6 +82,7 @@ def report_sections(content: ReportContent, layout: Layout) -> dict[str, Any]:
                 text.rpartition(": ")[2] for text in survey.shares.query("not separable")["statement"]
             )
         ),
+        "has_hatching": not all(view.resolved.all() for view in layout.emissions),
         "share_gases": survey.shares["species"].unique().tolist(),
         "hours": (survey.spans["end"] - survey.spans["start"])
         .dt.total_seconds()
@@ -113,6 +116,13 @@ def _divided(strips: Strips, results: SurveyResults) -> tuple[Strips, Strips]:
         }
         for is_shown in (True, False)
     )
+    if len(results.sources) == 1:  # one figure, with a strip for each gas
+        shown, rest = (
+            {results.sources[0].label: [replace(strip, label=name) for name, [strip] in part.items()]}
+            if part
+            else {}
+            for part in (shown, rest)
+        )
     return shown, rest
 
 
@@ -122,7 +132,10 @@ def _budgets(content: ReportContent, results: SurveyResults) -> Iterator[tuple[S
         rows_of(budget[(budget["scope"] == "summary") & (budget["name"] == WHOLE_SURVEY)]), "source"
     )
     for source in results.sources:
-        if table := budget_table(entries[source.name]):
+        own = [
+            line for line in entries[source.name] if source.gases[line["species"]].row["method"] != INVERSION
+        ]
+        if table := budget_table(own):
             yield source, table
 
 

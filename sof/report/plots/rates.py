@@ -14,7 +14,7 @@ from sof.report.colours import INK
 from sof.report.options import Operation
 from sof.report.plots.chart import Axis, linear_axis
 from sof.report.plots.timeline import Strip, TimeAxis
-from sof.report.results import ResultView, SourceResults, SurveyResults
+from sof.report.results import ResultView, SurveyResults
 from sof.report.wording import is_known
 
 _FARTHEST_LIMIT = 4  # times the highest rate: a limit beyond it would flatten the bars
@@ -31,7 +31,7 @@ class BarPanel:
 
 @dataclass(frozen=True)
 class RateStrip:
-    source: SourceResults
+    label: str
     view: ResultView
     svg: Markup
 
@@ -145,5 +145,5 @@ def rate_strips(
         time_s = (posix_s(own["start"]) + posix_s(own["end"])) / 2
         strip.bars(time_s, rate - spread, rate + spread)
         strip.dots(time_s, rate, INK, size=4.5 if len(own) <= 100 else 3)
-        strips.append(RateStrip(source, view, strip.svg()))
+        strips.append(RateStrip(source.label, view, strip.svg()))
     return strips

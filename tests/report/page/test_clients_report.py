@@ -18,7 +18,7 @@ from sof.report.operations import operations_of
 from sof.report.options import ReportOptions
 from sof.report.plots.timeline import TimeAxis
 from sof.report.plots.wind import rose_percent
-from sof.report.wording import dates_text, period, text_blocks
+from sof.report.wording import dates_text, period, rezoned, text_blocks
 from tests.report.browsing import opened, popup_at, section_texts
 from tests.report.surveys import PLANT, START, content_of, drive
 
@@ -141,6 +141,12 @@ def test_dates_and_typed_text():
     ]  # fmt: skip
     over_the_change = period(day, day + timedelta(1), BRUSSELS, clock="%H:%M")
     assert over_the_change == "2026-10-24 12:00 UTC+2 to 2026-10-25 11:00 UTC+1"
+    message = "A gap from 2026-06-15 22:50:00 to 2026-06-15 23:10:00 UTC, and 2026-06-15 10:00 UTC+1."
+    assert (
+        rezoned(message, BRUSSELS)
+        == "A gap from 2026-06-16 00:50:00 to 01:10:00 UTC+2, and 2026-06-15 10:00 UTC+1."
+    )
+    assert rezoned("23:50:00-00:10:00 UTC on 2026-06-15", BRUSSELS) == "2026-06-16 01:50:00 to 02:10:00 UTC+2"
     assert text_blocks("a\nb\n\nc\n- d\n  e\n- f") == [
         (False, ["a", "b"]),
         (False, ["c"]),
