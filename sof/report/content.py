@@ -14,6 +14,7 @@ from sof.arrays import BoolArray, FloatArray
 from sof.flux.derived.results import Derived
 from sof.flux.options import Source
 from sof.flux.result.tables import Survey
+from sof.flux.road.drive import NOT_MEASURED
 from sof.formats.reading import InputRead
 from sof.report.options import ReportOptions
 from sof.report.page.review import ReviewRecord
@@ -80,6 +81,10 @@ class ReportContent:
     def quality(self, species: str) -> pd.Series:
         """Return "ok" or the reasons, for one gas in each spectrum."""
         return self.columns.get(f"{species}_quality", self.columns["quality"])
+
+    def is_measured(self, species: str) -> BoolArray:
+        """False for the rows of an instrument that does not measure this gas."""
+        return ~self.quality(species).isin([NOT_MEASURED]).to_numpy()
 
     @cached_property
     def is_usable(self) -> BoolArray:

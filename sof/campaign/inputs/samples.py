@@ -90,7 +90,7 @@ def read_ratio_samples(
             'table, and write a result below the laboratory\'s limit with that limit, as in "<0.5".'
         )
     table.notes.read_as["background"] = (
-        f"the mean of {listed(clean)} subtracted" if clean else "none subtracted"
+        f"the mean of the samples {listed(clean)}, subtracted" if clean else "none subtracted"
     )
     return tuple(ratios.tolist()), table.notes
 

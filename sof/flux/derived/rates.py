@@ -63,10 +63,14 @@ class Rate:
         return math.hypot(*self.standard_kg_h.values())
 
     @property
+    def surveyed_kg_h(self) -> float:
+        """The standard uncertainty without that of any samples."""
+        return math.hypot(*(size for cause, size in self.standard_kg_h.items() if cause.freedom is None))
+
+    @property
     def coverage_factor(self) -> float:
         """Student's t for 95 %, by the Welch-Satterthwaite formula."""
-        surveyed = math.hypot(*(size for cause, size in self.standard_kg_h.items() if cause.freedom is None))
-        weights = surveyed**4 / self.freedom + sum(
+        weights = self.surveyed_kg_h**4 / self.freedom + sum(
             size**4 / cause.freedom for cause, size in self.standard_kg_h.items() if cause.freedom
         )
         freedom = self.combined_kg_h**4 / weights if weights > 0 else _NORMAL_FREEDOM
@@ -105,6 +109,9 @@ def summed(results: Sequence[Result], **fields: Any) -> Result:
     """Return the sum of results that all have a rate. It is as firm as the least firm of them."""
     rows = [result.row for result in results]
     rate = total_of([result.rate for result in results if result.rate])
+    limit_kg_h = math.hypot(*(row["detection_limit_kg_h"] for row in rows))
+    # One small detected gas does not make a sum that is lost in the noise of the others.
+    is_detected = any(row["detected"] for row in rows) and rate.kg_h > 1.96 * rate.surveyed_kg_h
     row = {
         "period": rows[0]["period"],
         "source": rows[0]["source"],
@@ -114,8 +121,10 @@ def summed(results: Sequence[Result], **fields: Any) -> Result:
         "end": max(row["end"] for row in rows),
         "count": min(row["count"] for row in rows),
         "days": min(row["days"] for row in rows),
-        "detection_limit_kg_h": math.hypot(*(row["detection_limit_kg_h"] for row in rows)),
-        "detected": any(row["detected"] for row in rows) and rate.kg_h > 0,
+        "detection_limit_kg_h": limit_kg_h
+        if is_detected
+        else max(limit_kg_h, rate.uncertainty_kg_h, rate.kg_h),
+        "detected": is_detected,
         "reason": next((row["reason"] for row in rows if row["reason"]), ""),
     }
     return Result(row | fields, rate)

@@ -3,7 +3,7 @@
 import io
 import zipfile
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from html import escape
 from pathlib import Path
@@ -77,6 +77,8 @@ def _coordinates(corners: FloatArray) -> list[str]:
 def _curtain_set(content: ReportContent, layout: Layout, places: np.ndarray, species: str) -> CurtainSet:
     low, high = column_range_mg_m2(content, species)
     metres_per_mg_m2 = round_step(_peak_height_m(layout.route) / (high - low))
+    is_own = content.is_measured(species)[layout.route.rows]
+    layout, places = replace(layout, route=layout.route.among(is_own)), places[is_own]
     heights_m = (content.usable_mg_m2(species)[layout.route.rows] - low).clip(min=0) * metres_per_mg_m2
     colour = series_colour(list(content.species).index(species))
     curtains = _curtains(layout, places, heights_m)

@@ -1,6 +1,6 @@
 """The spectra that have a place and a time, as a line on the ground."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -29,6 +29,18 @@ class Route:
     centre: float
     transect_spans: list[slice]
 
+    def among(self, is_wanted: BoolArray) -> "Route":
+        """Return the route of some of its spectra, in which leaving out the others makes no break."""
+        kept = np.flatnonzero(is_wanted)
+        return replace(
+            self,
+            **{name: getattr(self, name)[kept] for name in ("rows", "time_s", "latitude", "longitude")},
+            follows_on=_follows_on(self.time_s[kept]),
+            transect_spans=[
+                slice(*np.searchsorted(kept, [span.start, span.stop])) for span in self.transect_spans
+            ],
+        )
+
     def pieces(self, span: slice, keep: BoolArray | None = None) -> list[IntArray]:
         """Return the unbroken stretches of `span`, of two points or more, which end where `keep` is False."""
         points = np.arange(span.start, span.stop)
@@ -47,11 +59,15 @@ def placed_rows(content: ReportContent) -> tuple[IntArray, FloatArray]:
     return rows, time_s[rows]
 
 
+def _follows_on(time_s: FloatArray) -> BoolArray:
+    steps_s = np.diff(time_s, prepend=-np.inf)
+    usual_step_s = float(np.median(steps_s[1:])) if len(time_s) > 1 else 0.0
+    return steps_s <= max(_SHORTEST_BREAK_S, 5 * usual_step_s)
+
+
 def route_of(content: ReportContent) -> Route:
     rows, time_s = placed_rows(content)
     latitude, longitude = content.numbers("latitude"), content.numbers("longitude")
-    steps_s = np.diff(time_s, prepend=-np.inf)
-    usual_step_s = float(np.median(steps_s[1:])) if len(rows) > 1 else 0.0
     centre = next(
         iter([*longitude[rows[:1]].tolist(), *(source.longitude for source in content.sources)]), 0.0
     )
@@ -63,7 +79,7 @@ def route_of(content: ReportContent) -> Route:
         time_s=time_s,
         latitude=latitude[rows],
         longitude=longitude_near(longitude[rows], centre),
-        follows_on=steps_s <= max(_SHORTEST_BREAK_S, 5 * usual_step_s),
+        follows_on=_follows_on(time_s),
         centre=centre,
         transect_spans=[slice(first, end) for first, end in zip(firsts.tolist(), ends.tolist(), strict=True)],
     )

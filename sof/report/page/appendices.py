@@ -21,6 +21,7 @@ from sof.report.results import ResultView
 from sof.report.wording import ShownRow, grouped, period, rows_of
 
 _PACKAGES_BEHIND_THE_NUMBERS = ("numpy", "scipy", "pandas", "pyproj", "pvlib", "pynmea2", "hitran-api")
+_SHOWN_IN_FULL = {"objective", "site_description", "conclusions", "note", "sign_off", "operations"}
 _MOST_REASONS = 25
 _MOST_TRANSECT_BUDGETS = 50  # a longer survey has them only in budget.csv
 
@@ -40,7 +41,7 @@ def appendix_values(content: ReportContent, layout: Layout) -> dict[str, Any]:
         "rejected_spectra": _rejected_spectra(content.columns[~content.is_usable], content.options.zone),
         "rejected_gases": _rejected_gases(content),
         "software": _software(),
-        "settings": list(_flattened(content.settings)),
+        "settings": list(_flattened(_without_prose(content.settings))),
     }
 
 
@@ -70,7 +71,7 @@ def _rejected_gases(content: ReportContent) -> list[ShownRow]:
     rows = []
     for species in content.species:
         quality = content.quality(species)
-        is_lost = content.is_usable & ~quality.isin(["ok", "not measured"])
+        is_lost = content.is_usable & content.is_measured(species) & ~quality.isin(["ok"])
         lost = content.columns.assign(quality=quality)[is_lost]
         rows += [row | {"species": species} for row in _rejected_spectra(lost, content.options.zone)]
     return rows
@@ -89,7 +90,7 @@ def _rejected_spectra(columns: pd.DataFrame, zone: tzinfo) -> list[ShownRow]:
             "reason": kind,
             "count": len(group),
             "period": period(group["time"].min(), group["time"].max(), zone, clock="%H:%M"),
-            "files": group["file"].dropna().head(4).tolist(),
+            "files": group["file"].dropna().unique()[:5].tolist(),
             "example": reasons.loc[group.index[:1]].iloc[0] if kind != "other reasons" else "",
         }
         for kind, group in rejected.groupby(kinds.where(kinds.isin(commonest), "other reasons"), sort=False)
@@ -100,6 +101,12 @@ def _rejected_spectra(columns: pd.DataFrame, zone: tzinfo) -> list[ShownRow]:
 def _software() -> list[str]:
     packages = [f"{name} {metadata.version(name)}" for name in _PACKAGES_BEHIND_THE_NUMBERS]
     return [f"sof {__version__}", f"Python {platform.python_version()}", *packages]
+
+
+def _without_prose(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """What the report shows in full elsewhere is not listed again."""
+    report = {key: value for key, value in settings.get("report", {}).items() if key not in _SHOWN_IN_FULL}
+    return {**settings, "report": report}
 
 
 def _flattened(settings: Mapping[str, Any], table: str = "") -> Iterator[tuple[str, list[tuple[str, str]]]]:

@@ -98,7 +98,8 @@ def _largest_areas(species: str, results: SurveyResults) -> str:
         return ""
     gas = "VOC" if species == NMVOC else species
     percent = 5 * round(20 * running_kg_h[count - 1] / running_kg_h[-1])
-    return f" {f'About {percent} %' if percent < 100 else 'Nearly all'} of the {gas} came from {listed([label for _, label in rates[:count]])}."
+    share = f"About {percent} %" if percent < 100 else "Nearly all"
+    return f" {share} of the {gas} came from {listed([label for _, label in rates[:count]])}."
 
 
 def headlines(content: ReportContent, results: SurveyResults) -> Iterator[Headline]:

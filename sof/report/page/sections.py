@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sof.flux.derived.voc import NMVOC
 from sof.flux.result.summary import WHOLE_SURVEY
@@ -83,6 +84,7 @@ def report_sections(content: ReportContent, layout: Layout) -> dict[str, Any]:
             )
         ),
         "has_hatching": not all(view.resolved.all() for view in layout.emissions),
+        "instruments": _instruments(content),
         "share_gases": survey.shares["species"].unique().tolist(),
         "hours": (survey.spans["end"] - survey.spans["start"])
         .dt.total_seconds()
@@ -137,6 +139,16 @@ def _budgets(content: ReportContent, results: SurveyResults) -> Iterator[tuple[S
         ]
         if table := budget_table(own):
             yield source, table
+
+
+def _instruments(content: ReportContent) -> list[str]:
+    """Return each instrument's name with its gases, if there were several."""
+    names = content.columns.get("instrument", pd.Series())
+    gases = {
+        name: [species for species in content.species if content.is_measured(species)[names == name].any()]
+        for name in names.dropna().unique()
+    }
+    return [f"{name} ({', '.join(own)})" for name, own in gases.items() if own and len(gases) > 1]
 
 
 def _carbon_numbers(content: ReportContent) -> dict[str, float]:

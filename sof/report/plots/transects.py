@@ -38,14 +38,16 @@ def transect_panels(content: ReportContent, transects: list[TransectView]) -> It
     columns = {name: content.usable_mg_m2(name)[rows] for name in content.species}
     baselines = {name: points[f"{name}_baseline_mg_m2"].to_numpy(dtype=float) for name in columns if groups}
     usual_peaks = {name: _usual_peak(values, list(groups.values())) for name, values in columns.items()}
+    is_measured = {name: content.is_measured(name) for name in columns}
+    counts = {
+        name: np.cumsum(own) for name, own in is_measured.items()
+    }  # a step of two is a rejected spectrum
     size = _PANEL_SIZES[panels_across(len(content.species))]
     for view in transects:
         if (own := groups.get(view.row["transect"])) is None:
             yield []
             continue
         along_km = distance_km[own]
-        traced = np.insert(own, np.flatnonzero(np.abs(np.diff(rows[own])) > 1) + 1, -1)
-        traced_km = np.where(traced < 0, np.nan, distance_km[traced])  # NaN breaks the line at a gap
         road = linear_axis(along_km, "km along the road")
         plume_km = along_km[in_plume[own]]
         panels = []
@@ -57,10 +59,16 @@ def transect_panels(content: ReportContent, transects: list[TransectView]) -> It
             chart = Chart(road, scale, f"Column of {name} along {view.name}", *size)
             if len(plume_km):
                 chart.band(_BLUE, x=(plume_km[0], plume_km[-1]))
-            chart.line(traced_km, values[traced], _BLUE)
+            measured = own[is_measured[name][rows[own]]]
+            gaps = np.flatnonzero(np.abs(np.diff(counts[name][rows[measured]])) > 1) + 1
+            chart.line(
+                np.insert(distance_km[measured], gaps, np.nan),
+                np.insert(values[measured], gaps, np.nan),
+                _BLUE,
+            )
             if len(own) <= _FEW_POINTS:
                 chart.dots(along_km, column, _BLUE)
-            chart.line(along_km, baseline, _RED, width=1, dashed=True)
+            chart.line(distance_km[measured], baselines[name][measured], _RED, width=1, dashed=True)
             panels.append(Panel(name, chart.svg()))
         yield panels
 

@@ -3,6 +3,7 @@
 import base64
 import io
 import re
+import zipfile
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -13,10 +14,13 @@ from PIL import Image
 from pydantic import ValidationError
 
 from sof.errors import SofError
+from sof.report.ground.layout import layout_of
 from sof.report.logo import logo_address
 from sof.report.operations import operations_of
 from sof.report.options import ReportOptions
+from sof.report.outputs import write_outputs
 from sof.report.plots.timeline import TimeAxis
+from sof.report.plots.transects import transect_panels
 from sof.report.plots.wind import rose_percent
 from sof.report.wording import dates_text, period, rezoned, text_blocks
 from tests.report.browsing import opened, popup_at, section_texts
@@ -48,7 +52,7 @@ def test_every_time_is_shown_in_the_reports_zone(browser, content, tmp_path):
     with opened(browser, tmp_path / "report.html") as page:
         plot = page.locator("#rates .timeline").first
         ticks = {text: plot.get_by_text(text, exact=True).bounding_box() for text in ("19:32", "19:34")}
-        band = plot.locator(".operation").bounding_box()
+        band = plot.locator(".operation").first.bounding_box()
         middles = [box["x"] + box["width"] / 2 for box in ticks.values()]
         assert [band["x"], band["x"] + band["width"]] == pytest.approx(middles, abs=1.5)
         row = content.columns.iloc[40]
@@ -59,6 +63,25 @@ def test_a_gas_is_rejected_by_its_own_quality(content, tmp_path):
     assert np.isfinite(content.usable_mg_m2("ethene")[40]) and np.isnan(content.usable_mg_m2("SO2")[40])
     rejected = section_texts(content, tmp_path)["rejected"]
     assert "Of 240 spectra, 237 could be used" in rejected and "SO2 misfit 1" in rejected
+
+
+def test_another_instruments_rows_are_no_gaps_and_no_rejections(tmp_path):
+    columns, wind = drive({"ethene": 50, "SO2": 80}, PLANT, [0], spectra_a_pass=160)
+    columns["instrument"] = np.where(columns.index % 2, "UV", "infrared")
+    for gas, instrument in (("ethene", "infrared"), ("SO2", "UV")):
+        is_own = columns["instrument"] == instrument
+        columns[f"{gas}_quality"] = columns["quality"].where(is_own, "not measured")
+        columns[f"{gas}_mg_m2"] = columns[f"{gas}_mg_m2"].where(is_own)
+    content = content_of(columns, wind, ["ethene", "SO2"], {"sources": [PLANT]})
+    write_outputs(content, tmp_path)
+    sections = section_texts(content, tmp_path)
+    assert (
+        "infrared (ethene) and UV (SO2)" in sections["survey"] and "not measured" not in sections["rejected"]
+    )
+    [panels] = transect_panels(content, layout_of(content).transects)
+    lines = [re.search(r'<path d="([^"]*)" stroke="#0072b2"', panel.svg)[1] for panel in panels]
+    assert [line.count("M") for line in lines] == [2, 2]  # each has one shaded spectrum
+    assert zipfile.ZipFile(tmp_path / "survey.kmz").read("doc.kml").count(b"<extrude>") == 4
 
 
 def test_the_clients_words_and_logo_are_in_the_report(browser, content, tmp_path):

@@ -68,7 +68,7 @@ def test_the_result_comes_first_in_plain_words(content, sections):
 
 def test_a_gas_below_the_detection_limit_gets_no_rate(sections):
     assert re.search(r"NH3 Not detected firm below the detection limit of 0\.\d+", sections["result"])
-    assert re.search(r"Whole survey 50 ± \d+ .* < 0\.\d+ of 4, firm", sections["days"])
+    assert re.search(r"Whole survey 50 ± \d+ .* < 0\.\d+ n = 4, firm", sections["days"])
     assert not re.search(r"NH3 −?[\d.]+ ±", " ".join(sections.values()))
 
 
@@ -135,7 +135,9 @@ def test_each_day_has_its_own_rows_and_its_own_part_of_the_time_plots(tmp_path):
     columns.loc[160:, "time"] += pd.Timedelta(days=1)
     wind.loc[160:, "time"] += pd.Timedelta(days=1)
     sections = section_texts(content_of(columns, wind, ["ethene"], {"sources": [PLANT]}), tmp_path)
-    assert re.search("2026-06-03 .* of 2, .* 2026-06-04 .* of 2, .* Whole survey .* of 4, ", sections["days"])
+    assert re.search(
+        "2026-06-03 .* n = 2, .* 2026-06-04 .* n = 2, .* Whole survey .* n = 4, ", sections["days"]
+    )
     assert re.search(r">3 Jun<.*>4 Jun<", (tmp_path / "report.html").read_text(encoding="utf-8"))
 
 
