@@ -282,7 +282,7 @@ def _tabulate(
                     model.species[index], gases, fit.columns[clear]
                 )
         sightings += judged.found_gases
-        findings.append(Findings(unknown_absorbers=tuple(judged.unknown_absorbers)))
+        findings.append(Findings(unknown_absorbers=tuple(judged.unknown_absorbers), excess_k=judged.excess_k))
     # The window that measures a gas best decides, so that a chance likeness in another names nothing.
     best = {gas.gas: gas for gas in sorted(sightings, key=lambda gas: -gas.error_mg_m2)}
     named = tuple(gas for gas in best.values() if gas.sigmas > _NAMED_SIGMAS and gas.peak_mg_m2 > 0)

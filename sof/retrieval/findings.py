@@ -1,7 +1,7 @@
 """What the spectra showed besides the columns that were asked for."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from sof.arrays import FloatArray
 from sof.spectroscopy.line_shape import LineShape
@@ -73,9 +73,12 @@ class Health:
 
 @dataclass(frozen=True, eq=False)
 class Findings:
+    """`excess_k` is how much warmer than was taken a species' own band shows it to be."""
+
     found_gases: tuple[FoundGas, ...] = ()
     unknown_absorbers: tuple[UnknownAbsorber, ...] = ()
     health: tuple[Health, ...] = ()
+    excess_k: dict[str, float] = field(default_factory=dict)
 
     @classmethod
     def joined(cls, parts: Iterable["Findings"]) -> "Findings":
@@ -92,6 +95,8 @@ class Findings:
         ):
             if all(abs(one.near_cm1 - other.near_cm1) > _SAME_ABSORBER_CM1 for other in absorbers):
                 absorbers.append(one)
-        return cls(
-            tuple(gases.values()), tuple(absorbers), tuple(one for part in parts for one in part.health)
+        excesses = sorted(
+            (pair for part in parts for pair in part.excess_k.items()), key=lambda pair: abs(pair[1])
         )
+        health = tuple(one for part in parts for one in part.health)
+        return cls(tuple(gases.values()), tuple(absorbers), health, dict(excesses))

@@ -44,6 +44,7 @@ class WindowColumns:
     faults: dict[str, BoolArray]
     found_gases: list[FoundGas]
     unknown_absorbers: list[UnknownAbsorber]
+    excess_k: dict[str, float]
 
 
 class WindowJudge:
@@ -112,6 +113,7 @@ class WindowJudge:
             self._faults(columns[own], errors[own]),
             self._found_gases(columns, np.hypot(errors, systematic), mean_errors),
             self._unknown_absorbers(unknown_means, unknown_alone),
+            self._excess_k(),
         )
 
     @property
@@ -218,6 +220,15 @@ class WindowJudge:
             f"{quality.LOW_SIGNAL} in {name}": np.broadcast_to(weak[:, None], columns.shape),
             quality.UNRESOLVED: np.broadcast_to(blurred, columns.shape),
         }
+
+    def _excess_k(self) -> dict[str, float]:
+        """Return how much warmer each gas is whose change with temperature was fitted, over the whole block."""
+        columns = dict(zip(self._fitter.gases, self._means.columns[-1].tolist(), strict=True))
+        excess_k: dict[str, float] = {}
+        for name, (gas, step_k) in self._fitter.optics.window.variants.items():
+            if name in columns and columns[gas] > 0:
+                excess_k[gas] = excess_k.get(gas, 0.0) + step_k * columns[name] / columns[gas]
+        return excess_k
 
     def _found_gases(
         self, columns: FloatArray, errors: FloatArray, mean_errors: FloatArray

@@ -126,6 +126,13 @@ def test_a_hot_plume_is_fitted_at_its_stated_temperature_with_a_budget_line(run)
     assert 0.02 < budget_kg_h(survey, "NH3", "plume temperature") / 90 < 0.08
 
 
+def test_a_warm_plume_that_was_not_stated_is_seen_in_its_bands(run):
+    columns, _, faults = run("warm")
+    assert faults == []
+    assert columns.findings.excess_k["NH3"] == pytest.approx(25, abs=8)
+    assert any("K warmer" in note and "temperature_c" in note for note in columns.notes)
+
+
 @pytest.mark.parametrize("kind", ["absorbance", "transmittance"])
 def test_a_ratio_of_spectra_is_refused_by_name(make, kind):
     with pytest.raises(sof.SofError, match=f"saved as {kind}.*single-beam"):

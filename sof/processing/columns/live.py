@@ -171,6 +171,7 @@ class LiveColumns:
             tuple(replace(gas, file=seen[gas.row].name) for gas in found.found_gases),
             tuple(replace(one, file=seen[one.row].name) for one in found.unknown_absorbers),
             tuple(replace(one, time_s=seen[-1].time_s) for one in found.health),
+            found.excess_k,
         )
 
     def _remember(self, findings: Findings) -> None:

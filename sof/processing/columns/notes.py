@@ -9,6 +9,7 @@ from sof.arrays import FloatArray
 from sof.campaign.settings.retrieval import Instrument
 from sof.retrieval.findings import Findings, Health
 
+_NOTABLE_K = 12.0
 _WIDER = 1.3  # line width over the stated one, beyond what a beam off the axis usually gives
 
 
@@ -37,7 +38,25 @@ def finding_notes(findings: Findings, instrument: Instrument) -> list[str]:
         "temperature_c under [plume]."
         for one in findings.unknown_absorbers
     ]
-    return gases + absorbers + _line_shape_notes(findings.health, instrument) + _held_notes(findings.health)
+    return [
+        *gases,
+        *absorbers,
+        *_temperature_notes(findings.excess_k),
+        *_line_shape_notes(findings.health, instrument),
+        *_held_notes(findings.health),
+    ]
+
+
+def _temperature_notes(excess_k: dict[str, float]) -> list[str]:
+    seen = [
+        f"{gas} about {abs(round(kelvin, -1)):.0f} K {'warmer' if kelvin > 0 else 'colder'}"
+        for gas, kelvin in excess_k.items()
+        if abs(kelvin) > _NOTABLE_K
+    ]
+    return [
+        f"The shapes of their bands show {', '.join(seen)} than the plume was taken to be. The fit allows for "
+        "that roughly, and only where it shows. Set temperature_c under [plume]."
+    ] * bool(seen)
 
 
 def _rounded(value: float) -> str:

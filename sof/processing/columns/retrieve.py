@@ -204,10 +204,9 @@ class Retrieval:
         def placed(one: _Sighting) -> _Sighting:
             return replace(one, row=rows.start + one.row, file=self._entries[rows.start + one.row].name)
 
-        return Findings(
-            tuple(map(placed, result.findings.found_gases)),
-            tuple(map(placed, result.findings.unknown_absorbers)),
-        )
+        findings = result.findings
+        gases, absorbers = map(placed, findings.found_gases), map(placed, findings.unknown_absorbers)
+        return replace(findings, found_gases=tuple(gases), unknown_absorbers=tuple(absorbers))
 
     def _check_reach(self, rows: slice, outcome: BlockOutcome) -> None:
         """A spectrum that only a worker can't find is not missing."""

@@ -42,9 +42,8 @@ def health_strips(
     strip = Strip(
         time, linear_axis(np.append(widths_cm1, [0, stated_cm1]), count=2, margin=0.15), "Line width"
     )
-    strip.band(0.99 * stated_cm1, 1.01 * stated_cm1)
     strip.dots(np.array([one.time_s for one in health]), widths_cm1, INK)
-    return [*strips, ("Line width", "cm⁻¹, with the stated one as a line", strip.svg())]
+    return [*strips, ("Line width", f"cm⁻¹; the stated line shape has {stated_cm1:.2f}", strip.svg())]
 
 
 def _thinned(values: FloatArray) -> FloatArray:
