@@ -125,6 +125,14 @@ def _is_misfit(window: CellWindowFit) -> bool:
     return window.residual_rms > 2 * window.noise_rms + 0.15 * window.absorption_rms + 1e-7
 
 
+def _leaves_lines(window: CellWindowFit) -> bool:
+    """Crowded lines that no absorber models pass for noise, but unlike noise they all point down."""
+    residual = window.light * (window.measured - window.fitted)
+    skewness = np.mean(residual**3) / (window.residual_rms**3 + 1e-300)
+    large = window.residual_rms > 0.5 * window.absorption_rms + 1e-7
+    return bool(large and skewness < -max(1.2, 15 / np.sqrt(len(residual))))
+
+
 def is_above_noise(window: CellWindowFit, share_of_absorption: float) -> bool:
     """Say whether the residual is well above the noise, and above this share of what the gases absorb."""
     return window.residual_rms > max(2.5 * window.noise_rms, share_of_absorption * window.absorption_rms)
@@ -142,7 +150,7 @@ def faults(
         "not converged": not fit.converged,
         "no gas or no light: state the kind of spectrum": scale == "absorbance (assumed)",
         "little light": is_dark(window),
-        "poor fit": _is_misfit(window),
+        "poor fit": _is_misfit(window) or _leaves_lines(window),
         SHAPE_MISFIT: is_above_noise(window, 0.015) and window.line_shape_share > 0.7,
         "light from outside the cell: give a background": (
             not has_background and np.delete(fills, absorber).max(initial=0) > _FAR_OVER_FULL

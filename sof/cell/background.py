@@ -21,7 +21,8 @@ from sof.spectroscopy.spectrum import Spectrum
 
 _MOST_STRETCH = 1.2e-3  # between sample and background: 3.3 cm-1 at the water peak
 _LINE_DEPTH_NOISES = 8.0  # noise alone reaches about 4
-_CERTAIN_MATCH = 0.9
+_SURELY_A_LINE = 0.03  # of the light. Crowded lines that no absorber models pass for noise
+_LIKELY_MATCH, _CERTAIN_MATCH = 0.7, 0.9
 _OVERSAMPLING = 8
 
 
@@ -77,13 +78,13 @@ def with_background(
             # These gases take light from just where the sample would absorb it.
             segment = replace(segment, background_depth=depth)
         dips = window.light * (np.median(window.measured) - window.measured)
-        if dips.max() < _LINE_DEPTH_NOISES * window.noise_rms:
+        curve = _Curve(background, segment.window, absorbance=absorbance)
+        stretch, match = _stretch(segment, curve, resolution_cm1)
+        if match < _LIKELY_MATCH and dips.max() < min(_LINE_DEPTH_NOISES * window.noise_rms, _SURELY_A_LINE):
             moved.append(segment)
             unmoved.append(segment)
             continue
         wanted_depth = window.depth_by_absorber[seen & [each.is_wanted for each in absorbers]].sum(axis=0)
-        curve = _Curve(background, segment.window, absorbance=absorbance)
-        stretch, match = _stretch(segment, curve, resolution_cm1)
         certain &= match > _CERTAIN_MATCH or abs(stretch) * axis[-1] < resolution_cm1 / 50
         for kept, at_cm1 in ((moved, axis * (1 + stretch)), (unmoved, axis)):
             true_cm1 = at_cm1 + (fit.drift(at_cm1) if fit.drift else 0.0)
@@ -96,7 +97,7 @@ def with_background(
 def _stretch(segment: Segment, curve: _Curve, resolution_cm1: float) -> tuple[float, float]:
     """Return by what share the background's lines lie above the sample's, and how well they then correlate."""
     axis = segment.wavenumber_cm1
-    feature_cm1 = max(resolution_cm1, np.ptp(axis) / len(axis), 0.03)
+    feature_cm1 = max(resolution_cm1, float(np.ptp(axis)) / len(axis), 0.03)
 
     def lines(values: FloatArray) -> FloatArray:
         detail = values - gaussian_filter1d(
@@ -108,7 +109,7 @@ def _stretch(segment: Segment, curve: _Curve, resolution_cm1: float) -> tuple[fl
         return -float(measured @ lines(curve(axis * (1 + stretch))))
 
     measured, step = lines(segment.intensity), min(feature_cm1 / axis[-1], _MOST_STRETCH) / 3
-    best = min(np.arange(-_MOST_STRETCH, _MOST_STRETCH, step), key=mismatch)
+    best = min(np.arange(-_MOST_STRETCH, _MOST_STRETCH, step).tolist(), key=mismatch)
     found = minimize_scalar(mismatch, bounds=(best - step, best + step), options={"xatol": step / 1000})
     return float(found.x), -float(found.fun)
 

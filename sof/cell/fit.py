@@ -105,7 +105,7 @@ def fit_cell(
         unshifted = _amounts_at(CellModel(segments, absorbers, conditions, line_shape), None)
         estimate = min(estimate, unshifted, key=lambda each: each.log_misfit)
 
-    free = model.amounts
+    free: IntArray = model.amounts
     if _shows_lines(estimate, feature_cm1):
         others = (
             [DRIFT, DRIFT_SLOPE]

@@ -108,10 +108,8 @@ class LineShape:
         plain = LineShape(self.resolution_cm1, self.apodization, form=self.form, table=self.table)
         known, high, low = _sides(plain)
         at = np.append(fraction, 0.0)
-        both = sum(
-            stretch * np.interp(stretch * at, known, side)
-            for stretch, side in ((1 + self.skew, high), (1 - self.skew, low))
-        )
+        wider, narrower = 1 + self.skew, 1 - self.skew
+        both = wider * np.interp(wider * at, known, high) + narrower * np.interp(narrower * at, known, low)
         return np.reshape(both[:-1] / both[-1], np.shape(fraction))
 
     def response_per_cm1(self, offset_cm1: FloatArray) -> FloatArray:

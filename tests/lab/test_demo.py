@@ -2,12 +2,10 @@
 
 import pandas as pd
 
-from sof.cli.cell_demo import cell_demo
 
-
-def test_each_calibration_brings_its_result_to_the_truth(tmp_path, capsys):
-    cell_demo(tmp_path)
-    assert "certificate.html" in capsys.readouterr().out
+def test_each_calibration_brings_its_result_to_the_truth(sof, tmp_path):
+    outcome = sof("demo", "--cell", "--out", tmp_path)
+    assert outcome.code == 0 and "certificate.html" in outcome.out
     table = pd.read_csv(tmp_path / "truth.csv").set_index("result")
     off = (table["found"] - table["true"]).abs()
     assert off.filter(like="as logged").max() < 0.3 < 3 < off.filter(like="at 296 K").max()

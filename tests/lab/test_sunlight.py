@@ -1,5 +1,7 @@
 """The experiment of Cheng et al. (2021): a cell of SF6 that stays in the solar beam."""
 
+import shutil
+
 import pytest
 
 from tests.cell.bench import answer, save
@@ -26,3 +28,14 @@ def test_without_a_reference_it_is_flagged(sof, sun, tmp_path):
     path = save(sun.measure(0.8, cell=True), tmp_path / "cell.csv")
     [row] = answer(sof("cell", path, "--gas", "SF6", *sun.bench.options(), "--json"))
     assert "give a background" in row["quality"]
+
+
+def test_with_a_library_that_has_none_of_the_skys_lines(sof, sun, shared, tmp_path):
+    (tmp_path / "library").mkdir()
+    shutil.copy(shared / "reference/cross_sections/SF6_298K.xs", tmp_path / "library")
+    alone = save(sun.measure(0.4, cell=False, seed=1), tmp_path / "sun.csv")
+    path = save(sun.measure(1.0, cell=True, air_mass=1.02), tmp_path / "cell.csv")
+    command = ["cell", path, "--gas", "SF6", *sun.bench.options()[:-1], tmp_path / "library", "--json"]
+    assert "poor fit" in answer(sof(*command))[0]["quality"]
+    [row] = answer(sof(*command, "--background", alone))
+    assert (row["mg_m3"], row["quality"]) == (pytest.approx(CELL_MG_M3, rel=0.01), "ok")

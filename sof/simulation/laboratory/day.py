@@ -111,9 +111,7 @@ class _Day:
         """A made-up sun without and with a cell of HCl, at two drifts and air masses."""
         axis = self._bench(_HCL_RANGE).grid(SHORT_CELL).wavenumber_cm1
         centres, peaks = axis[0] + np.ptp(axis) * scattered(200, 13), 0.8 * 0.02 ** scattered(200, 19)
-        sky = sum(
-            peak / (1 + ((axis - centre) / 0.08) ** 2) for centre, peak in zip(centres, peaks, strict=True)
-        )
+        sky = peaks @ (1 / (1 + (np.subtract.outer(centres, axis) / 0.08) ** 2))
         cell = self._bench(_HCL_RANGE).depth({self._library.gas("HCl"): SUN_CELL_PPM}, SHORT_CELL)
         for name, depth, drift_cm1 in (("sun.csv", sky, 0.4), ("sun-and-cell.csv", 1.01 * sky + cell, 1.0)):
             bench = self._bench(_HCL_RANGE, blurred(NOMINAL_SHAPE, (drift_cm1 / 10) ** 2))
