@@ -19,6 +19,8 @@ RESOLVED_CELLS = 4
 SAME_COLUMNS = 0.7
 LEAST_SENSITIVITY = 0.15
 LEAST_SHARE = 0.05
+# This many compact sources can be placed more finely than the map resolves a field of them.
+FEW_PEAKS = 3
 SIGMAS_FOR_95_PERCENT_AREA = 2.448
 
 
@@ -55,12 +57,11 @@ def peak_rows(
     members = sorted(
         (nearest == peak for peak in range(len(peaks_m))), key=lambda one: -found.rates_kg_h @ one
     )
+    members = [one for one in members if found.rates_kg_h @ one >= LEAST_SHARE * chart.kg_h.sum()]
     for member in members:
         rates_kg_h = found.rates_kg_h * member
-        if rates_kg_h.sum() < LEAST_SHARE * chart.kg_h.sum():
-            continue
         place_m = complex(np.average(ground.places_m, weights=rates_kg_h))
-        if not chart.resolved.ravel()[np.abs(cells_m - place_m).argmin()]:
+        if len(members) > FEW_PEAKS and not chart.resolved.ravel()[np.abs(cells_m - place_m).argmin()]:
             continue
         extent_m2 = np.average(np.abs(ground.places_m - place_m) ** 2, weights=rates_kg_h) / 2
         closest = min(areas, key=lambda area: abs(area.place_m - place_m), default=None)

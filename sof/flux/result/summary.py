@@ -91,7 +91,7 @@ def means_of(group: Group, options: SurveyOptions) -> Iterator[Mean]:
                 "days": len(per_day),
                 "median_kg_h": np.median(group.sample.flux_kg_h[used, gas]) if used.any() else np.nan,
                 "method": "transects",
-                "inflow_checked": any(one.upwind_checked for one in compress(group.emissions, used)),
+                "boxed": any(one.role == "loop" for one in compress(group.emissions, used)),
                 "reason": _too_few(period, per_day.tolist(), options.acceptance),
                 "permit_kg_h": permit_kg_h(group.source, species, options),
             }

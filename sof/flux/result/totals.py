@@ -49,7 +49,7 @@ def summary_rows(
     for share in _shares_of_sites(shares, areas):
         key = share["source"], WHOLE_SURVEY, share["species"]
         own = rows.get(key, {"count": 0})
-        if own["count"] < options.acceptance.min_transects_per_day and not own.get("inflow_checked"):
+        if own["count"] < options.acceptance.min_transects_per_day and not own.get("boxed"):
             rows[key] = _from_share(share, rows[share["part_of"], WHOLE_SURVEY, share["species"]])
     listed = [area.name for area in areas]
     places = {area.name: [listed.index(name) for name in (*area.wholes[::-1], area.name)] for area in areas}

@@ -67,6 +67,11 @@ def test_the_map_peaks_at_the_source_only_because_the_beams_slant_is_corrected()
     assert abs(places_m(uncorrected)[0]) > 400
 
 
+def test_one_source_is_located_under_winds_that_cannot_resolve_a_map():
+    located = only(run(under_winds({0j: 100}, (340, 0, 20))).located)
+    assert abs(places_m(located)) < min(100, located.radius_m)
+
+
 def test_a_meandering_plume_is_not_taken_for_several_sources():
     located = run(under_winds({0j: 100}, swings=(-8, 0, 7))).located
     assert abs(places_m(only(located))) < 100
