@@ -23,7 +23,7 @@ TEXT = '=1+1 </script><!--<u id="typed">炼油厂</u> `${7*7}` {{7*7}} {% x %} ]
 
 @pytest.fixture(scope="module")
 def content():
-    columns, wind = drive({TEXT: 50}, PLANT, (335, 0, 25))
+    columns, wind = drive({TEXT: 50}, PLANT, (325, 0, 35, 0))
     columns["file"] = TEXT
     columns.loc[5, "quality"] = TEXT
     first = {"start": START, "end": START + pd.Timedelta(seconds=160)}

@@ -203,6 +203,11 @@ function emissionLayer(map, shownSpecies, shades) {
     pen.beginPath();
     emission.unresolved.forEach(trace);
     pen.clip("evenodd");
+    pen.globalCompositeOperation = "destination-out"; // what the fit put there is only a guess, so it fades
+    pen.globalAlpha = 0.55;
+    pen.fillRect(0, 0, size.x, size.y);
+    pen.globalCompositeOperation = "source-over";
+    pen.globalAlpha = 0.85;
     pen.beginPath();
     for (let x = 0; x < size.x + size.y; x += 7) {
       pen.moveTo(x, 0);

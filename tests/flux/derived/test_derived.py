@@ -10,6 +10,7 @@ import pytest
 from scipy.stats import t as student
 
 from sof.flux.derived.comparison import OtherRate
+from sof.flux.derived.rates import Cause, Rate, Result, summed
 from sof.flux.derived.ratios import SampledRatio
 from sof.flux.derived.results import derive
 from sof.flux.options import SurveyOptions
@@ -133,6 +134,18 @@ def test_the_voc_total_counts_nothing_twice_and_keeps_shared_errors_shared(deriv
     wind, scatter, cross_sections = 12.5, 3.75, 0.04 * math.hypot(105, 20)
     assert total.uncertainty_kg_h == pytest.approx(K * math.hypot(wind, scatter, cross_sections), rel=1e-3)
     assert "benzene is not added to NMVOC, because BTEX counts it already." in more.total_notes
+
+
+def test_a_total_that_is_lost_in_one_gass_noise_is_not_detected():
+    def result(rate, noise, detected):
+        row = dict.fromkeys(
+            ("period", "source", "part_of", "method", "start", "end", "count", "days", "reason"), ""
+        )
+        row |= {"detected": detected, "detection_limit_kg_h": 3 * noise}
+        return Result(row, Rate(rate, {Cause("baseline", "random", species=str(rate)): noise}, math.inf))
+
+    total = summed([result(20, 15, False), result(1, 0.1, True)]).row
+    assert not total["detected"] and total["detection_limit_kg_h"] == pytest.approx(math.hypot(45, 0.3))
 
 
 def test_a_total_that_lacks_a_gas_is_not_firm(derived):

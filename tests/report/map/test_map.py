@@ -18,7 +18,7 @@ from tests.report.surveys import PLANT, RATES_KG_H, content_of, drive, surveyed
 
 @pytest.fixture(scope="module")
 def content():
-    return surveyed((335, 0, 25, 0))
+    return surveyed((325, 0, 35, 0))
 
 
 @pytest.fixture(scope="module")
@@ -87,7 +87,7 @@ def test_arrows_point_where_the_wind_goes(browser, pages):
         east, south = page.locator(".wind-arrow i").first.evaluate(
             "arrow => { const turn = new DOMMatrix(getComputedStyle(arrow).transform); return [turn.a, turn.b]; }"
         )
-    assert np.degrees(np.arctan2(east, -south)) == pytest.approx(335 - 180, abs=3)
+    assert np.degrees(np.arctan2(east, -south)) == pytest.approx(325 - 180, abs=3)
 
 
 def test_a_rejected_spectrum_gives_its_reason_and_no_column(browser, content, pages):
