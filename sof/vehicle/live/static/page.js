@@ -151,7 +151,9 @@ async function poll() {
 
 async function refresh() {
   try {
-    status = await request("api/status");
+    const before = status;
+    const polled = await request("api/status");
+    if (status === before) status = polled; // otherwise a press has brought a newer one meanwhile
     if (status.revision !== revision) {
       const asked = status.revision;
       results = await request("api/results");
