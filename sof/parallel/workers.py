@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import pickle
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
@@ -20,6 +21,8 @@ from sof.runtime import tune_for_batch_work
 Shared = TypeVar("Shared")
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
+
+_MOST_PROCESSES = 61 if sys.platform == "win32" else sys.maxsize  # ProcessPoolExecutor refuses more
 
 _held: dict[str, Any] = {}  # in a worker, the function and what its tasks share
 
@@ -41,7 +44,7 @@ class LocalWorkers:
         self, function: Callable[[Shared, Task], Outcome], shared: Shared, tasks: Sequence[Task]
     ) -> Iterator[tuple[int, Outcome]]:
         left = dict(enumerate(tasks))
-        if (count := min(self.count, len(tasks))) > 1:
+        if (count := min(self.count, len(tasks), _MOST_PROCESSES)) > 1:
             with suppress(BrokenExecutor), _pool(count, function, shared) as pool:
                 numbers = {pool.submit(_run, task): number for number, task in left.items()}
                 for future in as_completed(numbers):
