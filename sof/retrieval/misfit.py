@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
+from scipy.sparse import csr_array
 
 from sof.arrays import BoolArray, FloatArray
 from sof.retrieval.fit import Design, WindowFit
@@ -117,7 +118,7 @@ class PlumeMeans:
 
     @cached_property
     def residuals(self) -> FloatArray:
-        return self.weights.astype(np.float32) @ self.fit.residual
+        return csr_array(self.weights.astype(np.float32)) @ self.fit.residual
 
     @cached_property
     def columns(self) -> FloatArray:

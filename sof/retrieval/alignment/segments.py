@@ -142,7 +142,7 @@ class Segments:
             values = batch.values(band)
             with np.errstate(all="ignore"):
                 scaled = values / values.mean(axis=1, keepdims=True)
-                scaled[~(np.abs(scaled).max(axis=1) < 1e6)] = 0
+                scaled[~(np.einsum("ij,ij->i", scaled, scaled) < 1e12)] = 0
             yield batch.rows, BandLimited(scaled, batch.cuts[band].axis, band.grid.step_cm1)
 
     def _holding(self, band: Band) -> list[_Batch]:

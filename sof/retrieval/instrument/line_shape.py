@@ -23,6 +23,7 @@ _FEWEST_HARMONICS = 4
 _WIDTHS = 2.0 ** (np.arange(-32, 81) / 16)
 _BLURS = np.array([0.0, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.9, 1.3])  # ln of the modulation lost at the end
 _USUAL_BLUR = 0.3
+_DEPTH_ERROR = 0.15
 _MODEL_ERROR = 0.03  # of the modulation: the sky's line widths and amounts are not known better
 _CONVINCING = 20.0  # chi-square that each setting must gain to be called wrong
 _LEAST_LINE_SHARE = 0.3
@@ -132,19 +133,26 @@ def _trials(stated: WorkingLineShape) -> tuple[list[LineShape], FloatArray, Floa
 
 
 def _best_instrument(stated: WorkingLineShape, curves: Sequence[_Modulation]) -> LineShape:
-    """Each band may have its own blur, as a beam off the axis gives, and its own depth of lines."""
     trials, changes, modulations = _trials(stated)
     reach = np.minimum([trial.max_opd_cm * 2 * stated.step_cm1 for trial in trials], 1.0)
-    chi_square = np.zeros(len(trials))
-    for curve in curves:
-        gathered = np.zeros((modulations.shape[1], len(curve.value)), np.float32)
-        np.add.at(gathered, np.rint(curve.opd_fraction * 512).astype(int), curve.bins.T)
-        along = np.minimum(curve.bins @ curve.opd_fraction / reach[:, None], 1.0)
-        shapes = (modulations @ gathered) * np.exp(-_BLURS[:, None, None] * along**2) / curve.error
-        target = curve.value / curve.error
-        depth = np.clip(shapes @ target / np.maximum(np.sum(shapes**2, axis=-1), 1e-30), 0.5, 2)
-        misfit = np.sum((depth[..., None] * shapes - target) ** 2, axis=-1) + ((depth - 1) / 0.15) ** 2
-        chi_square += np.min(misfit + (_BLURS[:, None] / _USUAL_BLUR) ** 2, axis=0)
-    bins = sum(len(curve.value) for curve in curves)
-    scale = max(chi_square.min() / max(bins, 1), 1.0)
+    if sum(_chi_square(curve, modulations[:1], reach[:1])[0] for curve in curves) < _CONVINCING:
+        return stated.instrument
+    chi_square = np.sum([_chi_square(curve, modulations, reach) for curve in curves], axis=0)
+    scale = max(chi_square.min() / sum(len(curve.value) for curve in curves), 1.0)
     return trials[int(np.argmin(chi_square / scale + _CONVINCING * changes))]
+
+
+def _chi_square(curve: _Modulation, modulations: FloatArray, reach: FloatArray) -> FloatArray:
+    """Each band may have its own blur, as a beam off the axis gives, and its own depth of lines."""
+    gathered = np.zeros((modulations.shape[1], len(curve.value)), np.float32)
+    np.add.at(
+        gathered,
+        np.rint(curve.opd_fraction * (len(gathered) - 1)).astype(int),
+        curve.bins.T.astype(np.float32),
+    )
+    along = np.minimum(curve.bins @ curve.opd_fraction / reach[:, None], 1.0)
+    shapes = (modulations @ gathered) * np.exp(-_BLURS[:, None, None] * along**2) / curve.error
+    target = curve.value / curve.error
+    depth = np.clip(shapes @ target / np.maximum(np.sum(shapes**2, axis=-1), 1e-30), 0.5, 2)
+    misfit = np.sum((depth[..., None] * shapes - target) ** 2, axis=-1) + ((depth - 1) / _DEPTH_ERROR) ** 2
+    return np.min(misfit + (_BLURS[:, None] / _USUAL_BLUR) ** 2, axis=0)
