@@ -4,7 +4,7 @@ import {shownRows} from "./chart.js";
 import {byId, element} from "./elements.js";
 import {change, choosePass, faultOf, passAt, rowAt, state, watch} from "./state.js";
 
-const REACH_PX = 14;
+const REACH_PX = 14, SHADES = 32;
 export const map = L.map("map", {attributionControl: false, preferCanvas: true, zoomSnap: 0.05, keyboard: false, maxZoom: 20});
 L.control.scale({imperial: false, maxWidth: 70}).addTo(map);
 // Each layer has a canvas of its own, so that redrawing one neither repaints the others nor changes their order.
@@ -12,7 +12,7 @@ const [plans, road, ground, marks, columns] = ["plans", "road", "ground", "marks
   map.createPane(pane).style.zIndex = 390 + index;
   return L.layerGroup([], {pane}).addTo(map);
 });
-let framed = null, extent = null, room = null;
+let groundDrawn = null, framed = null, extent = null, room = null;
 
 const placeOf = row => (state.drive.latitude[row] === null ? null : [state.drive.latitude[row], state.drive.longitude[row]]);
 const placesOf = ({start, end}) => d3.range(rowAt(start), rowAt(end) + 1).map(placeOf).filter(Boolean);
@@ -28,8 +28,10 @@ function drawPlans() {
 }
 
 function drawGround() {
+  const {sources} = state.survey, subject = JSON.stringify([sources, state.pass?.source]);
+  if (subject === groundDrawn) return;
+  groundDrawn = subject;
   ground.clearLayers();
-  const {sources} = state.survey;
   for (const source of sources) {
     const chosen = state.pass?.source.split(" + ").includes(source.name), whole = sources.some(one => one.part_of === source.name);
     const style = {color: chosen ? "#0b5c8c" : "#7d8a97", weight: chosen ? 1.8 : 1, fillOpacity: chosen ? 0.06 : 0.02, interactive: false, pane: "ground"};
@@ -58,8 +60,11 @@ function drawColumns() {
   const top = Math.max(d3.max(rows, row => values[row]) ?? 0, 10 * (d3.median(rows, row => drive.err_mg_m2[gas]?.[row]) ?? 0)) || 1;
   const colour = d3.scale.linear().domain(drive.ramp.map((_, step) => (top * step) / (drive.ramp.length - 1))).range(drive.ramp).clamp(true);
   line(rows.map(placeOf), {color: "#55616e", weight: 6.5}, columns);
-  d3.pairs(rows).sort(([a], [b]) => values[a] - values[b])
-    .forEach(([a, b]) => line([placeOf(a), placeOf(b)], {color: colour((values[a] + values[b]) / 2), weight: 5}, columns));
+  const steps = d3.range(SHADES + 1).map(() => []);
+  for (const [a, b] of d3.pairs(rows)) {
+    steps[Math.max(0, Math.round((SHADES * (values[a] + values[b])) / 2 / top))].push([placeOf(a), placeOf(b)]);
+  }
+  steps.forEach((some, shade) => some.length && line(some, {color: colour((top * shade) / SHADES), weight: 5}, columns));
 
   drawHeading(rows.map(placeOf));
   byId("ramp").hidden = !rows.length;

@@ -30,22 +30,30 @@ export function listedPasses() {
     .sort((a, b) => order.sign * d3.ascending(key(a), key(b)) || a.start - b.start);
 }
 
-function rowsOf(pass) {
-  const result = pass.gases[state.gas], status = statusOf(pass), why = sentence(result.reason) || result.doubt;
-  const when = `${state.drive.days.length > 1 ? `${dayAt(pass.start).name.slice(5)} ` : ""}${clock(pass.start).slice(0, 5)}`;
+function wordsOf(pass) {
+  const result = pass.gases[state.gas], day = dayAt(pass.start).name;
+  return {
+    name: pass.name, source: pass.source, edited: pass.edited, flux: rate(result), counts: result.status === "valid",
+    status: statusOf(pass), verdict: statusWords(pass), why: sentence(result.reason) || result.doubt || pass.role,
+    when: (state.drive.days.length > 1 ? `${day.slice(5)} ` : "") + clock(pass.start).slice(0, 5),
+  };
+}
+
+function rowsOf({name, source, edited, flux, counts, status, verdict, why, when}) {
+  const pass = () => state.survey.passes.find(one => one.name === name);
   return element("tbody",
     {
-      onclick: () => choosePass(pass),
-      onpointerenter: () => change({pointedPass: pass}),
+      onclick: () => choosePass(pass()),
+      onpointerenter: () => change({pointedPass: pass()}),
       onpointerleave: () => change({pointedPass: null}),
-      title: [dayAt(pass.start).name, pass.source, why].filter(Boolean).join("\n"),
+      title: `${source}\n${why}`.trim(),
     },
     element("tr", {},
-      element("td", {}, element("b", {}, pass.name)),
-      element("td", {}, pass.edited && element("small", {title: "Edited"}, "✎ "), pass.source || "–"),
-      element("td", {className: result.status === "valid" ? "number" : "number uncounted"}, rate(result)),
-      element("td", {}, element("span", {className: `tag ${status}`}, statusWords(pass)))),
-    element("tr", {className: "why"}, element("td", {}, when), element("td", {colSpan: 3}, why || pass.role)));
+      element("td", {}, element("b", {}, name)),
+      element("td", {}, edited && element("small", {title: "Edited"}, "✎ "), source || "–"),
+      element("td", {className: counts ? "number" : "number uncounted"}, flux),
+      element("td", {}, element("span", {className: `tag ${status}`}, verdict))),
+    element("tr", {className: "why"}, element("td", {}, when), element("td", {colSpan: 3}, why)));
 }
 
 function sortAfresh() {
@@ -55,8 +63,15 @@ function sortAfresh() {
 
 function drawList() {
   const table = byId("passes"), passes = listedPasses();
-  groups = new Map(passes.map(pass => [pass, rowsOf(pass)]));
-  table.replaceChildren(table.tHead, ...groups.values());
+  const drawn = [...table.tBodies];
+  groups = new Map(passes.map((pass, index) => { // most edits leave most rows as they are
+    const words = wordsOf(pass), said = JSON.stringify(words), old = drawn[index];
+    const group = old?.said === said ? old : Object.assign(rowsOf(words), {said});
+    if (!old) table.append(group);
+    else if (group !== old) old.replaceWith(group);
+    return [pass, group];
+  }));
+  for (const old of drawn.slice(passes.length)) old.remove();
   const all = state.survey.passes, left = all.filter(FILTERS.look).length;
   byId("count").replaceChildren(
     `${passes.length < all.length ? `${passes.length} of ` : ""}${counted(all.length, "pass", "passes")} · `,
@@ -84,7 +99,7 @@ watch(["survey"], () => {
 watch(["drive", "gas"], sortAfresh);
 watch(["survey"], drawList);
 watch(["pass", "pointedPass"], mark);
-watch(["pass"], () => groups.get(state.pass)?.scrollIntoView({block: "nearest"}));
+watch(["pass"], () => requestAnimationFrame(() => groups.get(state.pass)?.scrollIntoView({block: "nearest"})));
 
 for (const name of ["day", "source", "status"]) byId(`filter-${name}`).onchange = event => {
   event.target.blur(); // or the keys would go to it
