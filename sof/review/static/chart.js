@@ -5,17 +5,14 @@ import {blank, byId, clock, drawAxis, drawTimeAxis, onDrag, pointerX, rounded, s
 import {change, faultOf, isMeasured, nearest, rowAt, state, watch} from "./state.js";
 
 const LEFT = 56, RIGHT = 14, TOP = 16, WIND_HEIGHT = 30, AXIS_HEIGHT = 18, MOST_DOTS = 500;
-let against = "time", shown = null, plot = null;
+let against = "time", plot = null;
 
 // The rows on show: the pass and some road on each side, so that its ends can be dragged outwards.
 export function shownRows() {
-  const {pass, range, day} = state;
-  if (!pass && range && shown?.free && shown[0] <= range[0] && range[1] <= shown[1]) return shown;
-  const [first, last] = pass ? [rowAt(pass.start), rowAt(pass.end)] : range ?? (shown?.free ? shown : [rowAt(day.start), rowAt(day.end)]);
-  const margin = pass || range ? Math.max(6, Math.round(0.18 * (last - first))) : 0;
-  const today = state.drive.days.findLast(({start}) => rowAt(start) <= first) ?? day;
-  const rows = [Math.max(rowAt(today.start), first - margin), Math.max(last, Math.min(rowAt(today.end), last + margin))];
-  return shown = Object.assign(rows, {free: !pass && Boolean(range ?? shown?.free)});
+  const {time_s} = state.drive, {start, end} = state.pass ?? state.stretch ?? state.day;
+  const margin = state.pass || state.stretch ? Math.max(15, 0.18 * (end - start)) : 1e-3;
+  const first = Math.min(rowAt(start), d3.bisectLeft(time_s, start - margin));
+  return [first, Math.max(rowAt(end), d3.bisectRight(time_s, end + margin) - 1)];
 }
 
 function draw() {
@@ -139,6 +136,5 @@ function mark(range = state.range) {
   byId("pointed").textContent = words;
 }
 
-watch(["survey", "gas", "pass", "evidence", "day", "size"], draw);
-watch(["range"], () => (state.pass ? mark() : draw()));
-watch(["pointedRow"], () => mark());
+watch(["survey", "gas", "pass", "evidence", "stretch", "day", "size"], draw);
+watch(["range", "pointedRow"], () => mark());

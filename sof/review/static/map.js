@@ -77,7 +77,7 @@ function drawColumns() {
     wind.firstChild.style.rotate = `${pass.wind_from_deg}deg`;
     wind.lastChild.textContent = `${pass.wind_m_s.toFixed(1)} m/s from ${Math.round(pass.wind_from_deg) % 360}°`;
   }
-  frame(rows.map(placeOf));
+  frame(d3.range(first, last + 1).map(placeOf).filter(Boolean));
 }
 
 // An arrow where the pass begins shows which way it was driven.
@@ -143,8 +143,7 @@ map.setView([0, 0], 2);
 watch(["drive"], drawPlans);
 watch(["survey", "pass"], drawGround);
 watch(["drive", "day"], drawRoad);
-watch(["survey", "pass", "gas", "day"], drawColumns);
-watch(["range"], () => state.pass || drawColumns());
+watch(["survey", "pass", "gas", "stretch", "day"], drawColumns);
 watch(["pointedRow", "pointedPass", "range", "pass"], mark);
 watch(["size"], () => {
   const size = map.invalidateSize({animate: false}).getSize();

@@ -50,11 +50,16 @@ function nextGas() {
   change({gas: species[(species.indexOf(state.gas) + 1) % species.length]});
 }
 
+function dismiss() {
+  change({range: null});
+  report("");
+}
+
 const KEYS = {
   j: () => step(1), arrowdown: () => step(1), k: () => step(-1), arrowup: () => step(-1),
   arrowright: () => stepSpectrum(1), arrowleft: () => stepSpectrum(-1),
   a: () => decideAndGoOn(accept), r: () => decideAndGoOn(reject), u: () => undo(), "ctrl z": () => undo(), "ctrl y": redo,
-  g: nextGas, escape: () => change({range: null}), "?": () => byId("help").showModal(),
+  g: nextGas, escape: dismiss, "?": () => byId("help").showModal(),
 };
 
 document.onkeydown = event => {

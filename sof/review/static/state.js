@@ -8,6 +8,7 @@ export const state = {
   day: null,
   pass: null,
   evidence: null, // the chosen pass's baseline, plume, wind and error budget
+  stretch: null, // the times on the plot when no pass is chosen
   range: null, // the chosen spectra: their first and last row
   pointedRow: null,
   pointedPass: null,
@@ -72,7 +73,7 @@ export function counterpart(pass, passes) {
 }
 
 export async function choosePass(pass) {
-  if (pass !== state.pass) change({pass, evidence: null, range: null, day: pass ? dayAt(pass.start) : state.day});
+  if (pass !== state.pass) change({pass, evidence: null, stretch: null, range: null, day: pass ? dayAt(pass.start) : state.day});
   if (!pass || state.evidence) return;
   const evidence = await ask(`evidence?start=${pass.start}&end=${pass.end}`);
   if (state.pass === pass) change({evidence});

@@ -5,6 +5,7 @@ import {change, choosePass, faultOf, passAt, rowAt, state, statusOf, watch} from
 
 const SPARK = [4, 32], BLOCKS = [35, 49];
 let x, marks;
+const timesOf = ([first, last]) => ({start: state.drive.time_s[first], end: state.drive.time_s[last]});
 
 function span(selection, start, end, [top, bottom]) {
   return selection.append("rect").attr({x: x(start), width: Math.max(2, x(end) - x(start)), y: top, height: bottom - top});
@@ -44,7 +45,7 @@ function draw() {
   };
   surface.onpointerleave = () => change({pointedRow: null, pointedPass: null});
   onDrag(surface, (from, to) => mark(rows(from, to)), (from, to, moved) => {
-    if (moved) change({pass: null, evidence: null, range: rows(from, to)});
+    if (moved) change({pass: null, evidence: null, stretch: timesOf(rows(from, to)), range: rows(from, to)});
     else if (passAt(x.invert(to))) choosePass(passAt(x.invert(to)));
   });
   mark();
@@ -68,5 +69,6 @@ watch(["survey", "gas", "day", "size"], draw);
 watch(["pass", "range", "pointedRow", "pointedPass"], () => mark());
 byId("strip-day").onchange = event => {
   event.target.blur();
-  change({day: state.drive.days.find(({name}) => name === event.target.value)});
+  const day = state.drive.days.find(({name}) => name === event.target.value);
+  change({day, pass: null, evidence: null, stretch: null, range: null});
 };
