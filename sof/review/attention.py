@@ -30,8 +30,7 @@ def doubts(fluxes: Sequence[ShownRow]) -> list[Doubt]:
             )
         else:
             found = [(0.0 if row["status"] == "upwind" else 2.0, "")]
-        words = " ".join(words for score, words in found if score >= LOOK_ABOVE)
-        scored.append((found[0][0] if found else 0.0, words))
+        scored.append((found[0][0] if found else 0.0, " ".join(words for _, words in found)))
     return scored
 
 
@@ -41,7 +40,6 @@ def _of_valid(row: ShownRow, others: Sequence[ShownRow]) -> Iterator[Doubt]:
     if row["lost"] > _LOST_SHARE:
         yield 1 + row["lost"] / 2, f"{100 * row['lost']:.0f} % of the spectra in its plume were rejected."
     if len(others) < _LEAST_OTHERS:
-        yield 0.9 - 0.1 * len(others), ""  # a result rests on it
         return
     fluxes_kg_h = [one["flux_kg_h"] for one in others]
     median_kg_h = median(fluxes_kg_h)
@@ -53,10 +51,8 @@ def _of_valid(row: ShownRow, others: Sequence[ShownRow]) -> Iterator[Doubt]:
     side = "above" if row["flux_kg_h"] > median_kg_h else "below"
     rest = f"the other {counted(len(others), 'pass', 'passes')}"
     words = f"Far {side} {rest}, whose median is {float(f'{median_kg_h:.3g}'):g} kg/h."
-    yield sigmas if sigmas >= _OUTLYING_SIGMAS else 0.9 * sigmas / _OUTLYING_SIGMAS, words
     usual_kg_h = median([one["uncertainty_kg_h"] for one in others])
-    if sigmas < _OUTLYING_SIGMAS and row["uncertainty_kg_h"] > 2.5 * usual_kg_h > 0:
-        yield (
-            1.1,
-            f"Its interval is {row['uncertainty_kg_h'] / usual_kg_h:.0f} times as wide as is usual here.",
-        )
+    if sigmas >= _OUTLYING_SIGMAS:
+        yield sigmas, words
+    elif row["uncertainty_kg_h"] > 2.5 * usual_kg_h > 0:
+        yield 1.1, f"Its interval is {row['uncertainty_kg_h'] / usual_kg_h:.0f} times as wide as usual."

@@ -4,6 +4,7 @@ import {undo} from "./edits.js";
 import {byId, clock, counted, element, iso, rate, rounded, sentence, showChoices} from "./elements.js";
 import {change, choosePass, counterpart, dayAt, state, statusOf, statusWords, watch} from "./state.js";
 
+let lastComplete = [];
 const table = (headings, rows) =>
   element("table", {}, element("tr", {}, ...headings.map(([words, className = ""]) => element("th", {className}, words))), ...rows);
 
@@ -48,7 +49,13 @@ function spread(result, scale) {
 }
 
 function drawResults() {
-  const {survey, gas} = state, results = survey.results.filter(({species}) => species === gas);
+  const {survey, gas} = state, key = ({source, species}) => JSON.stringify([source, species]);
+  if (survey.complete) lastComplete = survey.results;
+  const known = new Map(survey.results.map(row => [key(row), row]));
+  // The inversion's rows keep their places, without a number, until it has run again.
+  const places = lastComplete.filter(row => known.has(key(row)) || row.method === "inversion")
+    .map(row => [key(row), {...row, kg_h: null, uncertainty: null, permit: "", statement: "", method: "inversion, to follow"}]);
+  const results = [...new Map([...places, ...known]).values()].filter(({species}) => species === gas);
   const passes = survey.passes.map(pass => pass.gases[gas]).filter(({status}) => status === "valid");
   const reach = [0, ...passes.map(({kg_h}) => kg_h), ...results.flatMap(({kg_h, uncertainty}) => [kg_h - uncertainty, kg_h + uncertainty])];
   const limits = results.map(({permit_kg_h}) => permit_kg_h).filter(limit => limit < 1.5 * d3.max(reach));
@@ -65,7 +72,7 @@ function drawResults() {
         element("p", {className: "soft"}, [origin, ...caveats].join(", "))),
       element("td", {}, spread(result, scale)),
       element("td", {className: "number"}, element("b", {}, rate(result)), verdict),
-      element("td", {className: "number soft"}, rate(without) === rate(result) ? "same" : rate(without)));
+      element("td", {className: "number soft"}, without && rate(without) === rate(result) ? "same" : rate(without)));
   });
   const headings = [["Source"], ["Passes, 95 % interval"], ["Mean, kg/h", "number"], ["Unreviewed", "number"]];
   byId("tab-results").replaceChildren(rows.length

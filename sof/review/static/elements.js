@@ -25,7 +25,7 @@ export function enlarge(id, isLarge = document.querySelector("main").dataset.lar
 
 export const iso = seconds => new Date(Math.round(seconds * 1000)).toISOString();
 export const clock = seconds => iso(seconds).slice(11, 19);
-export const sentence = words => words && words[0].toUpperCase() + words.slice(1) + (/[.!?]$/.test(words) ? "" : ".");
+export const sentence = words => words && words[0].toUpperCase() + words.slice(1) + (/[.!?…]$/.test(words) ? "" : ".");
 export const counted = (count, one, many = `${one}s`) => `${count} ${count === 1 ? one : many}`;
 
 // No more digits than the uncertainty's first two.

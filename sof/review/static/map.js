@@ -59,7 +59,7 @@ function drawColumns() {
   const rows = d3.range(first, last + 1).filter(row => placeOf(row) && !faultOf(row));
   const top = Math.max(d3.max(rows, row => values[row]) ?? 0, 10 * (d3.median(rows, row => drive.err_mg_m2[gas]?.[row]) ?? 0)) || 1;
   const colour = d3.scale.linear().domain(drive.ramp.map((_, step) => (top * step) / (drive.ramp.length - 1))).range(drive.ramp).clamp(true);
-  line(rows.map(placeOf), {color: "#55616e", weight: 6.5}, columns);
+  line(rows.map(placeOf), {color: "#55616e", weight: 6.5, smoothFactor: 0}, columns);
   const steps = d3.range(SHADES + 1).map(() => []);
   for (const [a, b] of d3.pairs(rows)) {
     steps[Math.max(0, Math.round((SHADES * (values[a] + values[b])) / 2 / top))].push([placeOf(a), placeOf(b)]);
