@@ -125,7 +125,7 @@ def process_campaign(
             reviewed = analysis.reviewed(review)
             bare = analysis.unreviewed() if reviewed.decisions else None
         survey, derived = _with_derived(reviewed, read)
-        record = ReviewRecord(reviewed.decisions, bare and _with_derived(bare, read)[0])
+        record = ReviewRecord(reviewed.decisions, _with_derived(bare, read)[0] if bare else None)
         progress("Writing", 0, 1)
         columns = reviewed.columns
         content = report_content(reviewed.measured, columns, survey, derived, read, record, drift)
