@@ -98,8 +98,9 @@ def test_the_views_are_linked_and_the_keys_work(review, road):
     analyst.save()
     expect(page.locator("#pass-title")).to_contain_text("T7")
     assert page.get_attribute("#chart .cross", "d").count("M") == 7
-    page.keyboard.press("j")
-    page.keyboard.press("g")
+    for key in "jjg":
+        page.keyboard.press(key)
+    expect(page.locator("#pass-title")).to_contain_text("T2")
     assert analyst.flux_kg_h() == pytest.approx(40, abs=1.5)
     analyst.press("a", decisions=2)
 
@@ -242,13 +243,15 @@ def test_an_outline_is_drawn_and_changed(review, road, sof):
 def test_fits_show_and_clean_air_changes_the_reference(review, tmp_path, sof):
     folder = tmp_path / "spectra"
     simulate(folder, spectra=160)
+    settings = folder / "campaign.toml"
+    settings.write_text(settings.read_text(encoding="utf-8").replace('"propene", ', ""), encoding="utf-8")
     analyst = review(folder)
     page = analyst.page
     rows = analyst.counted_rows()
     middle = len(rows) // 2
     page.mouse.click(*analyst.spectrum(rows[middle]))
     expect(page.locator("#fit-title")).to_contain_text(".spc")
-    for curve in ("measured", "fitted", "ethene"):
+    for curve in ("measured", "fitted", "ethene", "propene (found unasked)"):
         expect(page.locator("#fit-key")).to_contain_text(curve)
     expect(page.locator("#fit")).to_contain_text(re.compile("residual.*reference"))
     analyst.drag(analyst.spectrum(rows[middle - 4]), analyst.spectrum(rows[middle + 4]))
