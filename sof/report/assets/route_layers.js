@@ -193,8 +193,8 @@ function emissionLayer(map, shownSpecies, shades) {
       });
       pen.closePath();
     };
-    pen.globalAlpha = 0.85;
-    for (const [ring, share] of emission.cells) {
+    for (const [ring, share, isResolved] of emission.cells) {
+      pen.globalAlpha = isResolved ? 0.85 : 0.4; // elsewhere, the fit's choice of place is a guess
       pen.beginPath();
       trace(ring);
       pen.fillStyle = shades[Math.round(share * (shades.length - 1))];
@@ -203,10 +203,6 @@ function emissionLayer(map, shownSpecies, shades) {
     pen.beginPath();
     emission.unresolved.forEach(trace);
     pen.clip("evenodd");
-    pen.globalCompositeOperation = "destination-out"; // what the fit put there is only a guess, so it fades
-    pen.globalAlpha = 0.55;
-    pen.fillRect(0, 0, size.x, size.y);
-    pen.globalCompositeOperation = "source-over";
     pen.globalAlpha = 0.85;
     pen.beginPath();
     for (let x = 0; x < size.x + size.y; x += 7) {

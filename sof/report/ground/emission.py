@@ -41,10 +41,17 @@ class EmissionView:
         return step * float(np.ceil(highest / step))
 
     @property
-    def shaded(self) -> list[tuple[shapely.Polygon, float]]:
-        """Each cell that emits enough to show, with its rate."""
+    def shaded(self) -> list[tuple[shapely.Polygon, float, bool]]:
+        """Each cell that emits enough to show, with its rate and whether it is resolved."""
         is_shown = self.kg_h > 0.02 * self.top_kg_h
-        return list(zip(self.cells[is_shown], self.kg_h[is_shown].tolist(), strict=True))
+        return list(
+            zip(
+                self.cells[is_shown],
+                self.kg_h[is_shown].tolist(),
+                self.resolved[is_shown].tolist(),
+                strict=True,
+            )
+        )
 
     @property
     def unresolved(self) -> shapely.MultiPolygon:

@@ -160,8 +160,8 @@ def _species(content: ReportContent, layout: Layout, name: str) -> Json:
 def _emission(view: EmissionView) -> Json:
     return {
         "cells": [
-            [shapely.get_coordinates(cell)[:4].tolist(), round(kg_h / view.top_kg_h, 3)]
-            for cell, kg_h in view.shaded
+            [shapely.get_coordinates(cell)[:4].tolist(), round(kg_h / view.top_kg_h, 3), is_resolved]
+            for cell, kg_h, is_resolved in view.shaded
         ],
         "unresolved": [
             shapely.get_coordinates(ring).tolist() for ring in shapely.get_rings(view.unresolved.geoms)
