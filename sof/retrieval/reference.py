@@ -108,7 +108,7 @@ def choose_reference(
 
     slopes, air_mass_errors = np.zeros((2, len(model.species)))
     species_errors = np.full(len(model.species), np.inf)
-    windows, probes = {}, {}
+    windows, probes = {}, dict[int, FloatArray]()
     for index, fitter in fitted.fitters.items():
         fit, sums, species = fitted.fits[index], fitted.sums(index), model.species_in(index)
         clean = CleanNoise.of(block[index], fit, members)
@@ -135,8 +135,8 @@ def _gauges(fitted: BlockFit, extra_air_mass: FloatArray) -> tuple[FloatArray, F
 
     With them go their errors, and what a unit of air mass may add to each.
     """
-    nothing = np.zeros((len(extra_air_mass), 0))
-    columns, errors, per_air_mass = [nothing], [nothing], [np.zeros(0)]
+    nothing: FloatArray = np.zeros((len(extra_air_mass), 0))
+    columns, errors, per_air_mass = [nothing], [nothing], [nothing[0]]
     for index, fitter in fitted.fitters.items():
         fit, window = fitted.fits[index], fitted.model.windows[index]
         found = [gas not in window.always and gas not in window.variants for gas in fitter.gases]

@@ -68,7 +68,7 @@ def choose_lenders(
 ) -> dict[int, int | None]:
     """Map each block with no reference, or a polluted one, to the nearest clean block, or to None."""
     held = np.array([block for block, reference in enumerate(references) if reference], int)
-    clean = []
+    clean: list[int] = []
     for run in np.split(held, np.flatnonzero(np.diff(time_s[held]) > _BREAK_S) + 1):
         series = [reference for block in run if (reference := references[block])]
         steps = [step_sigmas(model, *pair) for pair in zip(series, series[1:], strict=False)]

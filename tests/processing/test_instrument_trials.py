@@ -133,10 +133,10 @@ def test_a_warm_plume_that_was_not_stated_is_seen_in_its_bands(run):
     assert any("K warmer" in note and "temperature_c" in note for note in columns.notes)
 
 
-@pytest.mark.parametrize("kind", ["absorbance", "transmittance"])
-def test_a_ratio_of_spectra_is_refused_by_name(make, kind):
-    with pytest.raises(sof.SofError, match=f"saved as {kind}.*single-beam"):
-        sof.process(make(kind), library=make(kind) / "library")
+@pytest.mark.parametrize("case", ["absorbance_res8", "transmittance"])
+def test_a_ratio_of_spectra_is_refused_by_name(make, case):
+    with pytest.raises(sof.SofError, match=f"saved as {case.split('_')[0]}.*single-beam"):
+        sof.process(make(case), library=make(case) / "library")
 
 
 def live_table(folder):

@@ -264,7 +264,7 @@ class Retrieval:
             return True
         lost = np.count_nonzero(quality.unflagged(own.reasons) & ~quality.unflagged(borrowed.reasons))
         shaded = sum(quality.SHADE in reason for reason in borrowed.reasons)
-        return lost - shaded <= 0.2 * len(own.snr)
+        return bool(lost - shaded <= 0.2 * len(own.snr))
 
     def _span(self, block: int) -> str:
         entries = self._entries[self._blocks[block]]

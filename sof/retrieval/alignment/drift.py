@@ -24,6 +24,7 @@ from sof.spectroscopy.off_axis import WATER_PEAK_CM1, blurred
 _WETNESSES = (0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0)
 _CONVINCING_MATCH = 0.8  # correlation with the model, for a band to be trusted without looking further
 _LEAST_MATCH = 0.5
+_FAINTEST_SKY = 0.02  # rms depth of the lines, in the band where they are strongest
 _SURVEYED_SPECTRA = 12
 _BLURS = (0.0, 1.0, 3.0)  # in resolutions, since lines may be much wider than is stated
 _FEWEST_WIDTHS = 8  # of a line, across a band: fewer match anything
@@ -138,16 +139,16 @@ def best_aligner(
 def shows_sky(model: RetrievalModel, scan: Scan) -> bool:
     """Say whether a spectrum has the atmosphere's lines, and not just what is left of them in a ratio.
 
-    Lines that were divided by a shifted copy of themselves point up as much as down.
+    Lines that were divided by a shifted copy of themselves point up as much as down, or all but vanish.
     """
     bands = [band for band in model.bands if band.sky]
     segments, one = Segments([scan], bands, model.detectors), np.ones(1, bool)
     for band in bands:
         if segments.level(band)[0] > 0 and np.count_nonzero(band.inside) >= 2 * _FEWEST_WIDTHS:
             curves = list(segments.curves(band))
-            lines = _line_pattern(_aligned(curves, band, np.zeros(1), False), band)[0]
+            lines = _lines(_aligned(curves, band, np.zeros(1), False), band)[0]
             match = _survey(band, model.line_shape, 0.0, curves, one, 2.0).match
-            if match >= _CONVINCING_MATCH and np.sum(lines**3) < 0:
+            if match >= _CONVINCING_MATCH and np.sum(lines**3) < 0 and lines.std() > _FAINTEST_SKY:
                 return True
     return False
 
@@ -166,10 +167,15 @@ def _aligned(curves: Curves, band: Band, offset_cm1: FloatArray, stretches: bool
     return resampled(curves, band.grid, drift.stretch, drift.shift_cm1)
 
 
-def _line_pattern(spectra: FloatArray, band: Band) -> FloatArray:
-    """Return the lines without the continuum, scaled so that a dot product is a correlation."""
+def _lines(spectra: FloatArray, band: Band) -> FloatArray:
+    """Return the spectra without their continuum."""
     width = 2 * round(max(1.5 / band.grid.step_cm1, 4)) + 1
-    lines = (spectra - uniform_filter1d(spectra, width, axis=-1))[..., band.inside]
+    return (spectra - uniform_filter1d(spectra, width, axis=-1))[..., band.inside]
+
+
+def _line_pattern(spectra: FloatArray, band: Band) -> FloatArray:
+    """Return the lines, scaled so that a dot product is a correlation."""
+    lines = _lines(spectra, band)
     return lines / np.maximum(np.linalg.norm(lines, axis=-1, keepdims=True), 1e-20)
 
 
