@@ -24,6 +24,7 @@ CLOSED_SHARE = 0.08
 MOST_RETRACED = 0.2
 _AS_GOOD = 0.985
 _SLIP = 4
+_VISITS = 3
 _PROBES = 16
 _COARSE_POINTS = 400
 
@@ -72,15 +73,7 @@ class _Trail:
 
     def closures(self) -> tuple[IntArray, IntArray]:
         """Return, for each point that ends a loop, the nearest point of its latest start, and the point itself."""
-        from scipy.spatial import KDTree  # slow to import, and only loops need it
-
-        first, last = (
-            KDTree(np.c_[self.place_m.real, self.place_m.imag])
-            .query_pairs(SAME_PLACE_M, output_type="ndarray")
-            .T
-        )
-        apart = last - first > 3 * SAME_PLACE_M / STEP_M
-        first, last = first[apart], last[apart]
+        first, last = self._meetings()
         np.maximum.at(self._seen_at, last, first)
         wide = self._is_wide(first, last)
         first, last = first[wide], last[wide]
@@ -130,6 +123,36 @@ class _Trail:
                 )
             loops.append((int(first[earliest]), int(last[earliest])))
         return loops
+
+    def _meetings(self) -> tuple[IntArray, IntArray]:
+        """Pair each point with where the road last passed it, a few times back, so that repeats cost no more.
+
+        Points meet in the squares of four staggered grids. Each pair is then slid along the road to its closest.
+        """
+        count, cells = len(self.place_m), self.place_m / (2 * SAME_PLACE_M)
+        firsts, lasts = [], []
+        for stagger in (0, 0.5, 0.5j, 0.5 + 0.5j):
+            square = np.floor((cells + stagger).real) + 1j * np.floor((cells + stagger).imag)
+            entered = np.append(True, square[1:] != square[:-1])
+            starts, visit = np.flatnonzero(entered), np.cumsum(entered) - 1
+            middles, order = (
+                (starts + np.append(starts[1:], count)) // 2,
+                np.argsort(square[starts], kind="stable"),
+            )
+            previous = np.full(len(starts) + 1, -1)  # the last item stands for no visit
+            previous[order[1:]] = np.where(np.diff(square[starts][order]) == 0, order[:-1], -1)
+            for _ in range(_VISITS):
+                visit = previous[visit]
+                firsts.append(middles[visit[visit >= 0]])
+                lasts.append(np.flatnonzero(visit >= 0))
+        first, last = np.concatenate(firsts), np.concatenate(lasts)
+        for slide in (4, 2, 1):
+            gaps_m = self._gaps_m(first, last)
+            for other in (np.maximum(first - slide, 0), np.minimum(first + slide, last)):
+                others_m = self._gaps_m(other, last)
+                first, gaps_m = np.where(others_m < gaps_m, other, first), np.minimum(others_m, gaps_m)
+        met = (gaps_m <= SAME_PLACE_M) & (last - first > 3 * SAME_PLACE_M / STEP_M)
+        return first[met], last[met]
 
     def _gaps_m(self, first: IntArray, last: IntArray) -> FloatArray:
         return np.abs(self.place_m[last] - self.place_m[first])

@@ -73,11 +73,15 @@ def emissions_of(
 ) -> list[Emission]:
     """The passes are in time order."""
     gross = [_gross(*one) for one in passes]
-    starts_s, age_s = [one.stretch.start_s for one in gross], options.survey.max_upwind_age_s
+    guarding = [one for one in gross if one.role != "downwind" or one.crossing.siting.ahead.any()]
+    starts_s, age_s = [one.stretch.start_s for one in guarding], options.survey.max_upwind_age_s
     net = []
-    for one, start_s in zip(gross, starts_s, strict=True):
+    for one in gross:
         if one.role == "downwind":
-            recent = gross[bisect_left(starts_s, start_s - age_s) : bisect_right(starts_s, start_s + age_s)]
+            start_s = one.stretch.start_s
+            recent = guarding[
+                bisect_left(starts_s, start_s - age_s) : bisect_right(starts_s, start_s + age_s)
+            ]
             alike = [other for other in recent if other is not one and _same_wind(one, other)]
             one = _net(one, alike, gross, options)
         elif one.role == "loop":
