@@ -1,6 +1,7 @@
 """Times `sof process` on a simulated day, against the floor and with two workers.
 
     python benchmarks/retrieval.py [--folder DIR] [--library DIR] [--repeats N]
+    python benchmarks/retrieval.py --interferograms ../shared/campaigns/em27_vienna
 
 The folder keeps the simulated campaigns (0.7 GB) for the next run. Each figure is the best of the repeats.
 The cost of a spectrum is in processor time, which a busy machine disturbs less than the clock's.
@@ -27,9 +28,12 @@ from threadpoolctl import threadpool_limits
 
 from sof.campaign.inputs.measurements import gather_measurements
 from sof.campaign.load import load_campaign
+from sof.formats.spectra import parse_stored
 from sof.parallel.workers import LocalWorkers
+from sof.processing.columns.block_task import BlockTask, run_block
 from sof.processing.columns.fits import fit_between
 from sof.processing.columns.table import columns_from_spectra
+from sof.spectroscopy.interferogram import Interferogram
 
 FEW, DAY = 1440, 14400
 SOF = [sys.executable, "-m", "sof"]
@@ -90,6 +94,31 @@ def review_s(campaign: Path) -> list[float]:
     ]
 
 
+def measure_interferograms(campaign: Path, repeats: int) -> None:
+    """Time a block of the campaign's files, each ten times over, from reading to columns."""
+    measured = gather_measurements(load_campaign(campaign))
+    model = (
+        columns_from_spectra(measured, None, "water", LocalWorkers(1), lambda done, total: None).fits[0].model
+    )
+    sources = [entry.source for entry in measured.entries] * 10
+    stored = parse_stored(sources[0].raw(), measured.entries[0].name, 0, True)
+    assert isinstance(stored, Interferogram)
+    size = 2 ** int(np.ceil(np.log2(len(stored.scans[0]))))
+
+    def floor() -> None:
+        for source in sources:
+            source.raw()
+            for scan in stored.scans:
+                fft.rfft(scan, size)
+
+    jobs = (floor, partial(run_block, model, BlockTask(sources, np.full(len(sources), 2.9), practice=False)))
+    times_s = [
+        [timeit.timeit(job, number=1, timer=time.process_time) for job in jobs] for _ in range(repeats)
+    ]
+    least_ms, ours_ms = 1e3 * np.min(times_s, axis=0) / len(sources)
+    print(f"floor {least_ms:.1f} ms; each file {ours_ms:.1f} ms, {ours_ms / least_ms:.1f} floors (at most 8)")
+
+
 def measure(folder: Path, library: Path | None, repeats: int) -> None:
     campaigns = {count: folder / str(count) for count in (FEW, DAY)}
     for count, campaign in campaigns.items():
@@ -141,7 +170,12 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folder", type=Path)
     parser.add_argument("--library", type=Path)
+    parser.add_argument("--interferograms", type=Path, metavar="CAMPAIGN")
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as temporary:
-        measure(arguments.folder or Path(temporary), arguments.library, arguments.repeats)
+    if arguments.interferograms:
+        with threadpool_limits(1):
+            measure_interferograms(arguments.interferograms, arguments.repeats)
+    else:
+        with tempfile.TemporaryDirectory() as temporary:
+            measure(arguments.folder or Path(temporary), arguments.library, arguments.repeats)

@@ -212,6 +212,7 @@ def _retrieve(
         )
     _tabulate(fitted, reference, members, air_masses, result)
     result.slant_mg_m2 -= reference.background_mg_m2(air_masses)
+    result.slant_err_mg_m2 *= reference.error_factor
     result.slant_err_mg_m2 *= scatter_below_zero(result.slant_mg_m2 / result.slant_err_mg_m2)
     if not isinstance(given, Prepared):
         result.examples = _examples(fitted, result)

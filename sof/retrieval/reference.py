@@ -16,6 +16,7 @@ from sof.retrieval.sky import Sky
 from sof.retrieval.windows import Aligned, BlockFit, CleanNoise
 
 _MAX_ROUNDS = 5
+_PICKED_SIGMAS = 2.0  # how low the lowest of some tens of values is
 _OWN_FAULT = 2.5  # residual over the usual one
 _SETTLED_SIGMAS = 0.7  # errors of one spectrum, by which newly chosen clean air may differ from the reference
 
@@ -46,6 +47,12 @@ class Reference:
     probes: dict[int, FloatArray]
     errors: FloatArray
     air_mass_errors: FloatArray
+    chosen_from: int
+
+    @property
+    def error_factor(self) -> float:
+        """A few spectra that were picked as the lowest of many lie below the true zero, by their own errors."""
+        return float(np.sqrt(1 + _PICKED_SIGMAS**2 * (1 - self.members / self.chosen_from) / self.members))
 
     def background_mg_m2(self, air_masses: FloatArray) -> FloatArray:
         """Return the slant columns that clean air gives at each air mass: a row for each."""
@@ -123,11 +130,17 @@ def choose_reference(
         windows[index] = WindowReference(
             fitter.plan, fitter.optics.sky, fitter.optics.held_mg_m2, clean, scales
         )
-    return (
-        Reference(windows, air_mass, slopes, int(members.sum()), probes, species_errors, air_mass_errors),
-        fitted,
-        members,
+    reference = Reference(
+        windows,
+        air_mass,
+        slopes,
+        int(members.sum()),
+        probes,
+        species_errors,
+        air_mass_errors,
+        int(usable.sum()),
     )
+    return reference, fitted, members
 
 
 def _gauges(fitted: BlockFit, extra_air_mass: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
