@@ -10,7 +10,7 @@ from sof.arrays import FloatArray, IntArray
 from sof.cell.absorbers import Absorber
 from sof.cell.conditions import Conditions
 from sof.cell.drift_search import CellDrift, search_drift
-from sof.cell.least_squares import Estimate, rms
+from sof.cell.least_squares import CellEstimate, rms
 from sof.cell.model import ASYMMETRY, BLUR, DRIFT, DRIFT_SLOPE, LOG_WIDTH, SKEW, TEMPERATURE, CellModel
 from sof.cell.segments import Segment, narrowest_line_cm1
 from sof.cell.skew_search import search_skew
@@ -121,7 +121,7 @@ def fit_cell(
     return _summary(estimate, free, conditions, feature_cm1, converged=_finish(estimate, free))
 
 
-def _amounts_at(model: CellModel, drift: CellDrift | None) -> Estimate:
+def _amounts_at(model: CellModel, drift: CellDrift | None) -> CellEstimate:
     """Fit the amounts roughly, from zero, with all else held."""
     start = np.zeros(model.size)
     if drift:
@@ -130,7 +130,7 @@ def _amounts_at(model: CellModel, drift: CellDrift | None) -> Estimate:
     # other gas or a supple baseline would stand in for it.
     degrees = model.baseline_degrees
     model.baseline_degrees = [min(degree, 3) for degree in degrees]
-    estimate = Estimate(model, start)
+    estimate = CellEstimate(model, start)
     wanted = np.array([absorber.is_wanted for absorber in model.absorbers])
     estimate.minimise(model.amounts[wanted], evaluations=30, enough=0.02)
     model.baseline_degrees = degrees
@@ -138,7 +138,7 @@ def _amounts_at(model: CellModel, drift: CellDrift | None) -> Estimate:
     return estimate
 
 
-def _shows_lines(estimate: Estimate, feature_cm1: float) -> bool:
+def _shows_lines(estimate: CellEstimate, feature_cm1: float) -> bool:
     if any(
         np.std(at.continuum * (1 - at.transmittance)) > 3 * rms(at.residual) for at in estimate.evaluations
     ):
@@ -148,14 +148,16 @@ def _shows_lines(estimate: Estimate, feature_cm1: float) -> bool:
     return bool(np.any(estimate.parameters[amounts] ** 2 > CLEARLY_SEEN_SIGMAS**2 * np.abs(variances)))
 
 
-def _settle(estimate: Estimate, free: IntArray, *, enough: float) -> None:
+def _settle(estimate: CellEstimate, free: IntArray, *, enough: float) -> None:
     for _ in range(12):
         converged = estimate.minimise(free, evaluations=30, enough=enough)
         if not estimate.model.recompute_references(estimate.parameters) and converged:
             return
 
 
-def _with_any_skew(estimate: Estimate, free: IntArray, feature_cm1: float) -> tuple[Estimate, IntArray]:
+def _with_any_skew(
+    estimate: CellEstimate, free: IntArray, feature_cm1: float
+) -> tuple[CellEstimate, IntArray]:
     """While a misfit is left, take the fit with a skewed line shape if that is clearly better.
 
     A second search starts from a better drift, which black lines need.
@@ -165,7 +167,7 @@ def _with_any_skew(estimate: Estimate, free: IntArray, feature_cm1: float) -> tu
         pairs = zip(estimate.model.segments, estimate.evaluations, strict=True)
         if all(_noise(segment, at.residual, feature_cm1) > 0.7 * rms(at.residual) for segment, at in pairs):
             break
-        skewed = Estimate(estimate.model, search_skew(estimate, free))
+        skewed = CellEstimate(estimate.model, search_skew(estimate, free))
         if not skewed.parameters[SKEW]:
             break
         skewed.minimise(with_skew, evaluations=15, enough=1e-2)
@@ -176,7 +178,7 @@ def _with_any_skew(estimate: Estimate, free: IntArray, feature_cm1: float) -> tu
     return estimate, free
 
 
-def _finish(estimate: Estimate, free: IntArray) -> bool:
+def _finish(estimate: CellEstimate, free: IntArray) -> bool:
     """Fit until the weights and the references that the fit starts from are those that it ends with."""
     for _ in range(12):
         noises = estimate.noises
@@ -187,15 +189,15 @@ def _finish(estimate: Estimate, free: IntArray) -> bool:
     return False
 
 
-def _change_when_stated_at(conditions: Conditions, estimate: Estimate, free: IntArray) -> FloatArray:
+def _change_when_stated_at(conditions: Conditions, estimate: CellEstimate, free: IntArray) -> FloatArray:
     """Return how the amounts change. A slope would not do: 1 K is already beyond where a black band is linear."""
-    again = Estimate(estimate.model.stated_at(conditions), estimate.parameters.copy())
+    again = CellEstimate(estimate.model.stated_at(conditions), estimate.parameters.copy())
     again.minimise(free, evaluations=30, enough=1e-3)
     return (again.parameters - estimate.parameters)[estimate.model.amounts]
 
 
 def _summary(
-    estimate: Estimate, free: IntArray, stated: Conditions, feature_cm1: float, *, converged: bool
+    estimate: CellEstimate, free: IntArray, stated: Conditions, feature_cm1: float, *, converged: bool
 ) -> CellFit:
     model, parameters = estimate.model, estimate.parameters
     count = len(model.absorbers)
@@ -228,7 +230,7 @@ def _summary(
     )
 
 
-def _window_fit(estimate: Estimate, index: int, feature_cm1: float) -> CellWindowFit:
+def _window_fit(estimate: CellEstimate, index: int, feature_cm1: float) -> CellWindowFit:
     model, at, parameters = estimate.model, estimate.evaluations[index], estimate.parameters
     segment = model.segments[index]
     level = np.abs(at.continuum).max() + 1e-300
@@ -249,7 +251,7 @@ def _window_fit(estimate: Estimate, index: int, feature_cm1: float) -> CellWindo
     )
 
 
-def _line_shape_share(estimate: Estimate, index: int, feature_cm1: float) -> float:
+def _line_shape_share(estimate: CellEstimate, index: int, feature_cm1: float) -> float:
     """Fit the residual with shifted copies of the lines, which tells a wrong shape from wrong lines."""
     at, segment = estimate.evaluations[index], estimate.model.segments[index]
     axis = segment.wavenumber_cm1 + estimate.model.drift(estimate.parameters)(segment.wavenumber_cm1)
@@ -264,7 +266,7 @@ def _line_shape_share(estimate: Estimate, index: int, feature_cm1: float) -> flo
     return 1 - (rms(left) / (rms(at.residual) + 1e-300)) ** 2 / max(1 - by_chance, 0.1)
 
 
-def _better_degree(estimate: Estimate, index: int, feature_cm1: float) -> int | None:
+def _better_degree(estimate: CellEstimate, index: int, feature_cm1: float) -> int | None:
     model, now = estimate.model, estimate.evaluations[index]
     independent = min(np.ptp(model.segments[index].window) / feature_cm1, len(now.residual))
     best = used = model.baseline_degrees[index]

@@ -41,7 +41,7 @@ def _zero_level_weight(at: Evaluation) -> float:
     return float(np.sqrt(len(at.residual)) * (0.01 + 3 * darkest))
 
 
-class Estimate:
+class CellEstimate:
     """The parameters found so far. Each window is weighted by its own residual."""
 
     def __init__(self, model: CellModel, parameters: FloatArray) -> None:

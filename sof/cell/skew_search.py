@@ -7,13 +7,13 @@ shape stops in a false minimum.
 import numpy as np
 
 from sof.arrays import FloatArray, IntArray
-from sof.cell.least_squares import Estimate
+from sof.cell.least_squares import CellEstimate
 from sof.cell.model import ASYMMETRY, LOG_WIDTH, SKEW
 
 _STRETCHES = np.exp(np.linspace(-0.21, 0.21, 61))
 
 
-def search_skew(estimate: Estimate, free: IntArray) -> FloatArray:
+def search_skew(estimate: CellEstimate, free: IntArray) -> FloatArray:
     """Return the parameters with the pair of stretches that best explains the residual.
 
     The other `free` parameters may adjust to first order. A shape is the sum of its sides, so each side is

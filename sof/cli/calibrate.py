@@ -6,7 +6,7 @@ from typing import Any
 
 import typer
 
-from sof.cli import cell_options as shared
+from sof.cli.flags import cell as shared
 from sof.errors import SofError
 
 _GAS = typer.Option(None, help="The gas, if the results hold several.")

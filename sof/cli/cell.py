@@ -7,7 +7,7 @@ from typing import Any
 
 import typer
 
-from sof.cli import cell_options as shared
+from sof.cli.flags import cell as shared
 
 
 class Kind(StrEnum):

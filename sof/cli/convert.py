@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from sof.cli import reading_flags as flags
+from sof.cli.flags import reading as flags
 
 Source = Annotated[Path, typer.Argument(metavar="IN", help="The file to read; its content tells its format.")]
 Target = Annotated[Path, typer.Argument(metavar="OUT.csv", help="The table to write.")]

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from sof.cli import reading_flags as flags
+from sof.cli.flags import reading as flags
 
 
 class BaselineChoice(StrEnum):

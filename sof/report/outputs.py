@@ -10,7 +10,7 @@ from sof.report.exports.gis import write_column_layer, write_survey_layers
 from sof.report.exports.kmz import write_kmz
 from sof.report.exports.netcdf import write_netcdf
 from sof.report.exports.workbook import write_workbook
-from sof.report.ground.layout import Layout, layout_of
+from sof.report.ground.layout import GroundLayout, layout_of
 from sof.report.map.data import map_data
 from sof.report.map.leaflet import leaflet_map
 from sof.report.page.sections import report_sections
@@ -27,7 +27,7 @@ def write_outputs(content: ReportContent, out: Path) -> None:
     write_pages(content, layout, out)
 
 
-def write_pages(content: ReportContent, layout: Layout, out: Path) -> None:
+def write_pages(content: ReportContent, layout: GroundLayout, out: Path) -> None:
     shared = {
         "content": content,
         "leaflet": leaflet_map(),

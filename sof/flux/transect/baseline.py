@@ -51,7 +51,7 @@ def fit_baseline(
     held = _held_ends(drive, window, own, closed) & (kind not in ("own", "constant"))
     drive = replace(drive, columns_mg_m2=np.where(held, drive.clean_air_mg_m2, drive.columns_mg_m2))
     errors, clean = np.where(held, drive.clean_air_err_mg_m2, errors), own | held
-    clean[:, [0, -1]] |= ~clean.any(axis=1)[:, None]
+    clean[:, [0, -1]] |= clean.sum(axis=1, keepdims=True) == 0
     weights = clean / np.maximum(errors / typical, np.where(held, 0.1, 0.5)) ** 2
     # A stop sees one place many times, and that place may lie in the plume's faint tail.
     steps_m = np.gradient(drive.road_m)

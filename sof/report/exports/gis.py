@@ -16,7 +16,7 @@ import shapely
 from sof.arrays import FloatArray
 from sof.report.content import ReportContent
 from sof.report.ground.emission import HOLDING_PERCENT
-from sof.report.ground.layout import Layout
+from sof.report.ground.layout import GroundLayout
 from sof.report.ground.route import longitude_near, placed_rows
 from sof.report.templating import printable
 
@@ -33,7 +33,7 @@ def write_column_layer(content: ReportContent, out: Path) -> None:
         _write_layer(content, "columns", "Point", _points(content.columns.iloc[rows]), out)
 
 
-def write_survey_layers(content: ReportContent, layout: Layout, out: Path) -> None:
+def write_survey_layers(content: ReportContent, layout: GroundLayout, out: Path) -> None:
     with _gdal_settings(layout.route.time_s):
         for name, kind, features in _survey_layers(content, layout):
             if not features.empty:
@@ -103,7 +103,9 @@ def _storable(frame: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _survey_layers(content: ReportContent, layout: Layout) -> Iterator[tuple[str, str, gpd.GeoDataFrame]]:
+def _survey_layers(
+    content: ReportContent, layout: GroundLayout
+) -> Iterator[tuple[str, str, gpd.GeoDataFrame]]:
     sources = pd.DataFrame(
         [source.model_dump() for source in content.sources],
         columns=["name", "latitude", "longitude", "height_m", "radius_m", "part_of"],
@@ -137,7 +139,7 @@ def _points(table: pd.DataFrame) -> gpd.GeoDataFrame:
     return _features(table, shapely.points(longitude, table["latitude"].to_numpy(dtype=float)))
 
 
-def _outlines(layout: Layout) -> gpd.GeoDataFrame:
+def _outlines(layout: GroundLayout) -> gpd.GeoDataFrame:
     """One shape for each source with an extent, with every gas's result as fields."""
     views = [view for view in layout.sources if view.outline]
     fields: dict[str, object] = {
@@ -151,7 +153,7 @@ def _outlines(layout: Layout) -> gpd.GeoDataFrame:
     return _features(pd.DataFrame(fields), [view.outline for view in views])
 
 
-def _transects(content: ReportContent, layout: Layout) -> gpd.GeoDataFrame:
+def _transects(content: ReportContent, layout: GroundLayout) -> gpd.GeoDataFrame:
     """One line for each transect, with every species' flux as fields that a GIS can colour by."""
     route = layout.route
     corners = np.column_stack([route.longitude, route.latitude])

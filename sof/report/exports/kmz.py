@@ -17,7 +17,7 @@ from sof.flux.geometry import WGS84
 from sof.report.colours import series_colour
 from sof.report.content import ReportContent
 from sof.report.exports.archive import archive_member
-from sof.report.ground.layout import Layout, column_range_mg_m2
+from sof.report.ground.layout import GroundLayout, column_range_mg_m2
 from sof.report.ground.route import Route, longitude_near
 from sof.report.ground.transects import TransectView
 from sof.report.plots.chart import round_step
@@ -43,7 +43,7 @@ class CurtainSet:
     curtains: Iterator[Curtain]
 
 
-def write_kmz(content: ReportContent, layout: Layout, path: Path) -> None:
+def write_kmz(content: ReportContent, layout: GroundLayout, path: Path) -> None:
     route = layout.route
     places = np.array(_coordinates(np.column_stack([route.longitude, route.latitude])), dtype=object)
     with zipfile.ZipFile(path, "w") as archive:
@@ -74,7 +74,9 @@ def _coordinates(corners: FloatArray) -> list[str]:
     return [f"{x:.6f},{y:.6f}" for x, y in zip(longitudes, corners[:, 1].tolist(), strict=True)]
 
 
-def _curtain_set(content: ReportContent, layout: Layout, places: np.ndarray, species: str) -> CurtainSet:
+def _curtain_set(
+    content: ReportContent, layout: GroundLayout, places: np.ndarray, species: str
+) -> CurtainSet:
     low, high = column_range_mg_m2(content, species)
     metres_per_mg_m2 = round_step(_peak_height_m(layout.route) / (high - low))
     is_own = content.is_measured(species)[layout.route.rows]
@@ -93,7 +95,7 @@ def _peak_height_m(route: Route) -> float:
     return float(np.clip(WGS84.inv(*corners)[2] / 5, 100, 1500))
 
 
-def _curtains(layout: Layout, places: np.ndarray, heights_m: FloatArray) -> Iterator[Curtain]:
+def _curtains(layout: GroundLayout, places: np.ndarray, heights_m: FloatArray) -> Iterator[Curtain]:
     """A rejected spectrum leaves a gap in the curtain."""
     route = layout.route
     usable = np.isfinite(heights_m)

@@ -14,7 +14,7 @@ from scipy.io import netcdf_file
 from sof import __version__
 from sof.flux.times import posix_s
 from sof.report.content import ReportContent
-from sof.report.ground.layout import Layout
+from sof.report.ground.layout import GroundLayout
 from sof.report.ground.route import Route, longitude_near
 from sof.report.templating import printable
 
@@ -55,7 +55,7 @@ class Variable(NamedTuple):
     attributes: dict[str, Any]
 
 
-def write_netcdf(content: ReportContent, layout: Layout, path: Path) -> None:
+def write_netcdf(content: ReportContent, layout: GroundLayout, path: Path) -> None:
     variables = list(_spectra(content, layout.route)) if len(layout.route.rows) else []
     if layout.transects and content.species:
         variables += _transects(content, layout)
@@ -151,7 +151,7 @@ def _variable_stems(species: Iterable[str]) -> dict[str, str]:
     return stems
 
 
-def _transects(content: ReportContent, layout: Layout) -> Iterator[Variable]:
+def _transects(content: ReportContent, layout: GroundLayout) -> Iterator[Variable]:
     table = content.survey.transects
 
     def grid(field: str, dtype: str) -> np.ndarray:

@@ -13,7 +13,7 @@ from sof.report.results import SurveyResults, survey_results
 
 
 @dataclass(frozen=True)
-class Layout:
+class GroundLayout:
     route: Route
     transects: list[TransectView]
     emissions: list[EmissionView]
@@ -21,9 +21,9 @@ class Layout:
     sources: list[SourceView]
 
 
-def layout_of(content: ReportContent) -> Layout:
+def layout_of(content: ReportContent) -> GroundLayout:
     route, results = route_of(content), survey_results(content)
-    return Layout(
+    return GroundLayout(
         route,
         transect_views(content, results),
         [EmissionView.of(grid, route.centre) for grid in content.survey.emission_maps],

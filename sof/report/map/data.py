@@ -17,7 +17,7 @@ from sof.flux.times import utc_times
 from sof.report.colours import COLUMN_RAMP, EMISSION_RAMP
 from sof.report.content import ReportContent
 from sof.report.ground.emission import EmissionView
-from sof.report.ground.layout import Layout, column_range_mg_m2
+from sof.report.ground.layout import GroundLayout, column_range_mg_m2
 from sof.report.ground.route import Route, longitude_near
 from sof.report.ground.sources import SourceView, located_facts
 from sof.report.ground.transects import TransectView
@@ -33,7 +33,7 @@ _MOST_QUALITIES = 65_535
 _MOST_GROWTH_FOR_A_NEIGHBOUR = 1.5
 
 
-def map_data(content: ReportContent, layout: Layout) -> Json:
+def map_data(content: ReportContent, layout: GroundLayout) -> Json:
     route, zone = layout.route, content.options.zone
     plans = content.options.site_plan_paths(content.folder)
     qualities = [content.quality(name).fillna("").iloc[route.rows] for name in content.species]
@@ -74,7 +74,7 @@ def _offsets(route: Route, zone: tzinfo) -> list[Json]:
     return [{"first": first, "ms": offsets_ms[first], "name": offset_text(local[first])} for first in firsts]
 
 
-def _frame(content: ReportContent, layout: Layout) -> list[list[float]] | None:
+def _frame(content: ReportContent, layout: GroundLayout) -> list[list[float]] | None:
     """Return the corners of the site and its accepted transects, without the way there or a far neighbour."""
     route = layout.route
     road = np.column_stack([route.latitude, route.longitude])
@@ -136,7 +136,7 @@ def _route(content: ReportContent, route: Route) -> Json:
     }
 
 
-def _species(content: ReportContent, layout: Layout, name: str) -> Json:
+def _species(content: ReportContent, layout: GroundLayout, name: str) -> Json:
     low, high = column_range_mg_m2(content, name)
     step = round_step((high - low) / 10)
     located = content.survey.located

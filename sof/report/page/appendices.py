@@ -13,7 +13,7 @@ import pandas as pd
 from sof import __version__
 from sof.flux.result.summary import WHOLE_SURVEY
 from sof.report.content import ReportContent
-from sof.report.ground.layout import Layout
+from sof.report.ground.layout import GroundLayout
 from sof.report.page.budget import budget_table
 from sof.report.plots.fits import fit_figures
 from sof.report.plots.transects import panels_across, transect_panels
@@ -26,7 +26,7 @@ _MOST_REASONS = 25
 _MOST_TRANSECT_BUDGETS = 50  # a longer survey has them only in budget.csv
 
 
-def appendix_values(content: ReportContent, layout: Layout) -> dict[str, Any]:
+def appendix_values(content: ReportContent, layout: GroundLayout) -> dict[str, Any]:
     survey, views = content.survey, layout.transects
     days = grouped(rows_of(survey.summary[survey.summary["period"] != WHOLE_SURVEY]), "source")
     return {
@@ -51,7 +51,7 @@ def _by_day(rows: list[ShownRow]) -> dict[str, dict[str, ResultView]]:
     }
 
 
-def _transect_figures(content: ReportContent, layout: Layout) -> Iterator[tuple[Any, ...]]:
+def _transect_figures(content: ReportContent, layout: GroundLayout) -> Iterator[tuple[Any, ...]]:
     """One at a time, as the page is written."""
     budget = content.survey.budget
     is_short = len(layout.transects) <= _MOST_TRANSECT_BUDGETS

@@ -12,7 +12,7 @@ from sof.flux.result.summary import WHOLE_SURVEY
 from sof.flux.result.totals import INVERSION
 from sof.flux.times import utc_times
 from sof.report.content import ReportContent
-from sof.report.ground.layout import Layout
+from sof.report.ground.layout import GroundLayout
 from sof.report.logo import logo_address
 from sof.report.operations import operations_of
 from sof.report.options import named_path
@@ -31,7 +31,7 @@ _BARS_BESIDE_THE_MAP = 29  # on paper, where a title and an axis take the room o
 Strips = dict[str, list[RateStrip]]
 
 
-def report_sections(content: ReportContent, layout: Layout) -> dict[str, Any]:
+def report_sections(content: ReportContent, layout: GroundLayout) -> dict[str, Any]:
     survey, options, results = content.survey, content.options, layout.results
     drive_s = layout.route.time_s
     operations = operations_of(options, content.folder)

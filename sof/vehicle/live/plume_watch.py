@@ -20,7 +20,7 @@ BASELINE_SPECTRA = 60
 BLIND_SPECTRA = 3
 
 
-class Air(StrEnum):
+class PlumeState(StrEnum):
     UNKNOWN = "unknown"
     CLEAN = "clean"
     PLUME = "plume"
@@ -82,7 +82,7 @@ class PlumeWatch:
     def __init__(self, species: Sequence[str], margin_share: float) -> None:
         self._gases = {name: _Gas() for name in species}
         self._margin_share = margin_share
-        self._air = Air.CLEAN
+        self._air = PlumeState.CLEAN
         self._reference = self._blind = self._clean_spectra = 0
         self._road_m = self._plume_from_m = self._plume_to_m = 0.0
         self._place: tuple[float, float] | None = None
@@ -90,7 +90,7 @@ class PlumeWatch:
 
     @property
     def in_plume(self) -> bool:
-        return self._air is Air.PLUME
+        return self._air is PlumeState.PLUME
 
     def add(self, row: Mapping[str, Any], *, plume_expected: bool = False) -> dict[str, Any]:
         """Return `air`, and in `above_clean_air_mg_m2` each gas that is part of a plume and not noise."""
@@ -104,7 +104,7 @@ class PlumeWatch:
             for gas in seen.values() if not self.in_plume else ():
                 gas.take_as_clean()
         is_known = self._blind < BLIND_SPECTRA and any(gas.sigmas for gas in self._gases.values())
-        return {"air": (self._air if is_known else Air.UNKNOWN).value, "above_clean_air_mg_m2": raised}
+        return {"air": (self._air if is_known else PlumeState.UNKNOWN).value, "above_clean_air_mg_m2": raised}
 
     def _drive_to(self, latitude: float, longitude: float) -> None:
         if not math.isnan(latitude):
@@ -131,20 +131,20 @@ class PlumeWatch:
     def _judge(self, gases: list[_Gas], plume_expected: bool) -> None:
         self.is_doubtful = any(gas.sigmas[-1] > PAIR_SIGMAS for gas in gases)
         if any(gas.shows_plume and gas.excess > TAIL_SHARE * gas.peak for gas in gases):
-            if self._air in (Air.CLEAN, Air.PASSED):
+            if self._air in (PlumeState.CLEAN, PlumeState.PASSED):
                 self._plume_from_m = self._road_m
-            self._air, self._plume_to_m, self._clean_spectra = Air.PLUME, self._road_m, 0
+            self._air, self._plume_to_m, self._clean_spectra = PlumeState.PLUME, self._road_m, 0
             return
         self._clean_spectra += 1
         if any(gas.is_falling for gas in gases):
             self._clean_spectra = min(self._clean_spectra, 2)
-        if self._air is Air.PLUME and self._clean_spectra > 1:
-            self._air = Air.LEAVING
+        if self._air is PlumeState.PLUME and self._clean_spectra > 1:
+            self._air = PlumeState.LEAVING
         # Twice what acceptance asks, because the tail is followed further afterwards than it can be now.
         margin_m = 2 * self._margin_share * (self._plume_to_m - self._plume_from_m)
         is_past = self._clean_spectra >= CLEAN_SPECTRA and self._road_m - self._plume_to_m >= margin_m
-        if self._air is Air.LEAVING and is_past and not plume_expected:
-            self._air = Air.PASSED
-        if self._air in (Air.CLEAN, Air.PASSED):
+        if self._air is PlumeState.LEAVING and is_past and not plume_expected:
+            self._air = PlumeState.PASSED
+        if self._air in (PlumeState.CLEAN, PlumeState.PASSED):
             for gas in self._gases.values():
                 gas.peak *= 0.9  # so that a weak plume after a strong one is seen

@@ -13,7 +13,7 @@ import pandas as pd
 from pydantic import ValidationError
 
 from sof.campaign.inputs.recorded.periods import WIND_HEIGHT, WIND_OFFSET, values_in
-from sof.campaign.inputs.recorded.sessions import Origin, Session
+from sof.campaign.inputs.recorded.sessions import Session, StoreOrigin
 from sof.campaign.paths import FolderNames, resolve
 from sof.campaign.settings import Campaign, Settings
 from sof.campaign.settings.periods import PeriodOptions, SettingValues
@@ -78,7 +78,7 @@ def _as_recorded(then: Settings) -> SettingValues:
     return {WIND_OFFSET: 0.0} | values_in(then)
 
 
-def _values_now(campaign: Campaign, origin: Origin, last: Settings | None) -> SettingValues:
+def _values_now(campaign: Campaign, origin: StoreOrigin, last: Settings | None) -> SettingValues:
     """A joined store's own campaign speaks for it, and ours only about how to read its spectra."""
     ours = values_in(campaign.settings)
     if campaign.settings.wind.height_m and not campaign.settings.inputs.wind:

@@ -27,7 +27,7 @@ from sof.store.schema import stores_in
 
 
 @dataclass(frozen=True, eq=False)
-class Origin:
+class StoreOrigin:
     """Where sessions were recorded: the campaign itself, or what `name` is among its joined stores.
 
     `campaign` is the one in that folder, whose later edits correct them.
@@ -45,8 +45,8 @@ def mirror_folder(campaign: Campaign) -> Path | None:
     return folder if folder and folder.resolve() != campaign.folder.resolve() else None
 
 
-def origins_of(campaign: Campaign) -> list[Origin]:
-    origins = [Origin("", campaign.folder, _own_stores(campaign), campaign)]
+def origins_of(campaign: Campaign) -> list[StoreOrigin]:
+    origins = [StoreOrigin("", campaign.folder, _own_stores(campaign), campaign)]
     for typed in campaign.settings.recording.stores:
         path = campaign_path(campaign, typed)
         folder = path.parent if path.is_file() else path
@@ -58,7 +58,7 @@ def origins_of(campaign: Campaign) -> list[Origin]:
                 f'{campaign.toml_path}: stores under [recording] names "{typed}", but there is no run store '
                 f"at {path}. Connect its disk or correct the path, which is relative to the campaign's folder."
             )
-        origins.append(Origin(typed, folder, paths, own))
+        origins.append(StoreOrigin(typed, folder, paths, own))
     return origins
 
 
@@ -77,7 +77,7 @@ class Session:
     """One run of the recorder. Each of `readers` answers for its part in one store."""
 
     row: SessionRow
-    origin: Origin
+    origin: StoreOrigin
     readers: list[tuple[OpenStore, StoreReader]] = field(default_factory=list)
     entries: list[SpectrumEntry] = field(default_factory=list)
     laptop_error_s: float | None = None
