@@ -70,6 +70,7 @@ nav:
   - Reference:
       - python.md
       - glossary.md
+      - upgrading.md
       - bibliography.md
       - performance.md
       - architecture.md

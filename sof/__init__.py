@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from sof.api.files import read_gps, read_spectrum, read_wind
     from sof.api.references import cross_section, open_library
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "SofError", "__version__", "cross_section", "fit_cell", "fluxes", "open_library", "process", "read_gps",
     "read_spectrum", "read_wind", "simulate", "simulate_cell",
