@@ -62,7 +62,7 @@ class WindowHealth:
 
 
 @dataclass(frozen=True)
-class Health:
+class InstrumentHealth:
     """The instrument during one block of spectra, whose middle is at `time_s`."""
 
     stated: LineShape
@@ -77,7 +77,7 @@ class Findings:
 
     found_gases: tuple[FoundGas, ...] = ()
     unknown_absorbers: tuple[UnknownAbsorber, ...] = ()
-    health: tuple[Health, ...] = ()
+    health: tuple[InstrumentHealth, ...] = ()
     excess_k: dict[str, float] = field(default_factory=dict)
 
     @classmethod

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from sof.arrays import BoolArray, FloatArray, IntArray
 from sof.retrieval.alignment.resample import derivative
@@ -25,6 +26,7 @@ _SURVEYED_SPECTRA = 64
 _MOST_BLUR_CM1 = 0.2  # beside the line shape seen: more than that is the sky model's error
 _SAME_SKY = 0.01  # of transmittance, and of a squared working point's blur
 _ENOUGH_FOR_FRINGES = 12  # clean spectra
+_STANDS_OUT = 1.25
 _COSTLY = 5.0  # times a species' error without the terms
 _ABSURD_OFFSET = 0.08
 _CLEAR_TREND = 3.0  # in power, over that which noise gives
@@ -64,6 +66,8 @@ def fit_against_mean(
     fitted = fitted.with_plans(
         {index: {"trend": trend} for index, trend in _trends(fitted, air_masses).items()}
     )
+    if not is_clean and not any(_stands_out(fitted, index) for index in fitters):
+        return fitted  # a gas that faint does not sway the choice of clean air
     return fitted.with_gases_found(
         {index: CleanNoise.of(block[index], fit, members) for index, fit in fitted.fits.items()}
     )
@@ -73,6 +77,13 @@ def some_of(rows: BoolArray) -> IntArray:
     """Return enough of these rows, evenly spread, to measure the instrument on."""
     chosen = np.flatnonzero(rows)
     return chosen[:: -(-len(chosen) // _SURVEYED_SPECTRA)]
+
+
+def _stands_out(fitted: BlockFit, window: int) -> bool:
+    """Say whether some successive spectra leave more than the others do."""
+    aligned = fitted.block[window]
+    left = uniform_filter1d((fitted.fits[window].noise * aligned.levels)[aligned.usable], 5)
+    return bool(left.max() > _STANDS_OUT * np.median(left))
 
 
 def _fitters(

@@ -1,5 +1,6 @@
 """Turns slant columns into the retrieval's fields of columns.csv, on the vehicle and at the desk alike."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +15,8 @@ from sof.processing.columns.window_plan import is_alkanes
 from sof.retrieval import quality
 from sof.retrieval.block import BlockResult
 from sof.retrieval.model import RetrievalModel, Species
+
+_OPTIONAL = re.compile(r"_err_\w+_mg_m2$|^brightness_swing$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +35,7 @@ class ColumnFields:
             return [why or quality.OK for why in reasons]
 
         fields: dict[str, Any] = {"drift_cm1": result.drift_cm1, "quality": words(result.reasons)}
-        details: dict[str, Any] = {}
+        details = {"brightness_swing": result.brightness_swing}
         upright = np.where(sun_elevation_deg > 0, np.sin(np.radians(sun_elevation_deg)), np.nan)
         for index, species in enumerate(self.model.species):
             slant_mg_m2 = result.slant_mg_m2[:, index]
@@ -55,8 +58,16 @@ class ColumnFields:
             "snr": result.snr,
             "residual": np.fmax.reduce(result.residual, axis=1),
             "interferogram_strength": result.strength,
-            "brightness_swing": result.brightness_swing,
-            **details,
+            **{name: values.astype(np.float32) for name, values in details.items()},
+        }
+
+    @staticmethod
+    def without_empty(fields: dict[str, Any]) -> dict[str, Any]:
+        """Leave out the causes of error that never arose, and a brightness that the files don't show."""
+        return {
+            name: values
+            for name, values in fields.items()
+            if not _OPTIONAL.search(name) or np.nan_to_num(values).any()
         }
 
     def notes(self, fields: dict[str, Any]) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from sof.arrays import FloatArray
 from sof.campaign.settings.retrieval import Instrument
-from sof.retrieval.findings import Findings, Health
+from sof.retrieval.findings import Findings, InstrumentHealth
 
 _NOTABLE_K = 12.0
 _WIDER = 1.3  # line width over the stated one, beyond what a beam off the axis usually gives
@@ -63,7 +63,7 @@ def _rounded(value: float) -> str:
     return np.format_float_positional(float(f"{value:.2g}"), trim="-")
 
 
-def _line_shape_notes(health: tuple[Health, ...], instrument: Instrument) -> list[str]:
+def _line_shape_notes(health: tuple[InstrumentHealth, ...], instrument: Instrument) -> list[str]:
     other = [one.seen for one in health if one.seen != one.stated]
     if other:
         apodization = Counter(seen.apodization for seen in other).most_common(1)[0][0]
@@ -93,7 +93,7 @@ def _line_shape_notes(health: tuple[Health, ...], instrument: Instrument) -> lis
     return []
 
 
-def _held_notes(health: tuple[Health, ...]) -> list[str]:
+def _held_notes(health: tuple[InstrumentHealth, ...]) -> list[str]:
     held: dict[str, list[float]] = {}
     for window in (window for one in health for window in one.windows):
         for gas, slant_mg_m2 in window.held_mg_m2.items():

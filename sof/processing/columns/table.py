@@ -120,7 +120,7 @@ def columns_from_spectra(
         clean_air=clean_air,
     ).run(workers, progress)
     column_fields = ColumnFields(model, library, calibration)
-    fields = column_fields.of(retrieved.result, elevation_deg)
+    fields = column_fields.without_empty(column_fields.of(retrieved.result, elevation_deg))
     findings = made_vertical(retrieved.findings, elevation_deg)
     table = table.join(
         pd.DataFrame(fields | {"reference": retrieved.reference_numbers}, index=table.index[listed])

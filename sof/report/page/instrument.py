@@ -10,7 +10,7 @@ from markupsafe import Markup
 from sof.report.plots.instrument import absorber_plot, health_strips
 from sof.report.plots.timeline import TimeAxis
 from sof.report.wording import listed, significant
-from sof.retrieval.findings import Findings, FoundGas, Health, UnknownAbsorber, WindowHealth
+from sof.retrieval.findings import Findings, FoundGas, InstrumentHealth, UnknownAbsorber, WindowHealth
 
 # Smaller ones are fitted too, but the sky and the beam's angle alone give as much.
 _NOTABLE_OFFSET = 0.003
@@ -65,7 +65,7 @@ def headlines(findings: Findings) -> list[tuple[str, str]]:
     return lines
 
 
-def _line_shape_text(health: Sequence[Health]) -> str:
+def _line_shape_text(health: Sequence[InstrumentHealth]) -> str:
     other = [one for one in health if one.seen != one.stated]
     if not other:
         return "The sky's own lines agree with the resolution and apodization that were stated."

@@ -11,13 +11,13 @@ from sof.flux.times import posix_s
 from sof.report.colours import INK, MUTED, series_colour
 from sof.report.plots.chart import Chart, linear_axis
 from sof.report.plots.timeline import Strip, TimeAxis
-from sof.retrieval.findings import Health, UnknownAbsorber
+from sof.retrieval.findings import InstrumentHealth, UnknownAbsorber
 
 _MOST_DOTS = 1500  # a strip; a long survey shows the medians of successive spectra
 
 
 def health_strips(
-    columns: pd.DataFrame, health: Sequence[Health], time: TimeAxis
+    columns: pd.DataFrame, health: Sequence[InstrumentHealth], time: TimeAxis
 ) -> list[tuple[str, str, Markup]]:
     """Return each strip's title, unit and picture."""
     time_s = posix_s(columns["time"])

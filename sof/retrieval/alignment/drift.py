@@ -25,6 +25,7 @@ _WETNESSES = (0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0)
 _CONVINCING_MATCH = 0.8  # correlation with the model, for a band to be trusted without looking further
 _LEAST_MATCH = 0.5
 _FAINTEST_SKY = 0.02  # rms depth of the lines, in the band where they are strongest
+_TEMPLATE_BATCHES = 5
 _SURVEYED_SPECTRA = 12
 _BLURS = (0.0, 1.0, 3.0)  # in resolutions, since lines may be much wider than is stated
 _FEWEST_WIDTHS = 8  # of a line, across a band: fewer match anything
@@ -223,6 +224,8 @@ def _calibrate(
     search: _Search, line_shape: LineShape, curves: Curves, bright: BoolArray, stretches: bool
 ) -> Aligner | None:
     band = search.band
+    curves = [pair for pair in curves if bright[pair[0]].any()]
+    curves = curves[:: -(-len(curves) // _TEMPLATE_BATCHES)]
     offset_cm1, found = _coarse_offsets(search, curves, len(bright))
     if not (used := found & bright).any():
         return None

@@ -3,14 +3,14 @@
 import numpy as np
 
 from sof.arrays import BoolArray, FloatArray
-from sof.retrieval.findings import Fringe, Health, WindowHealth
+from sof.retrieval.findings import Fringe, InstrumentHealth, WindowHealth
 from sof.retrieval.instrument.disturbances import LAST_PATH
 from sof.retrieval.instrument.line_shape import line_width_cm1
 from sof.retrieval.reference import Reference
 from sof.retrieval.windows import BlockFit
 
 
-def health_of(fitted: BlockFit, reference: Reference, members: BoolArray) -> Health:
+def health_of(fitted: BlockFit, reference: Reference, members: BoolArray) -> InstrumentHealth:
     windows = []
     for index, fitter in fitted.fitters.items():
         fit, places, plan = fitted.fits[index], fitter.places, fitter.plan
@@ -37,7 +37,7 @@ def health_of(fitted: BlockFit, reference: Reference, members: BoolArray) -> Hea
                 held_mg_m2=fitter.optics.held_mg_m2,
             )
         )
-    return Health(fitted.model.line_shape.instrument, plan.line_shape.instrument, tuple(windows))
+    return InstrumentHealth(fitted.model.line_shape.instrument, plan.line_shape.instrument, tuple(windows))
 
 
 def _rms(values: FloatArray) -> float:
