@@ -8,6 +8,7 @@ from sof.store.lock import is_being_recorded
 from sof.store.opening import OpenStore
 from sof.store.pages import log_path
 from sof.store.reader import StoreReader
+from sof.store.recovery import TIME_LOST
 from sof.store.rows import EventKind
 
 _ROWS_OF = {
@@ -36,11 +37,15 @@ def examine_store(store: OpenStore, *, every_spectrum: bool) -> StoreHealth:
         table: connection.execute(f"SELECT count(*) FROM {table} NOT INDEXED").fetchone()[0]
         for table in ("spectra", "fixes", "winds", "events")
     }
+    (untimed,) = connection.execute("SELECT count(*) FROM spectra WHERE problem = ?", (TIME_LOST,)).fetchone()
+    contents = _counted(counts | {"spectra": counts["spectra"] - untimed})
+    if untimed:
+        contents += f"; files of spectra that lost their time, which can only be exported: {untimed:,}"
     listed = connection.execute("SELECT id, name, sha256 FROM spectra") if every_spectrum else ()
     spoilt = [name for number, name, sha256 in listed if intact_file(store.files, number, sha256) is None]
     losses = [event.text for event in StoreReader(connection).events(EventKind.LOSS)]
     cautions = [stray_log_text(store), "" if _has_an_end(store) else no_end_text(store), *losses]
-    return StoreHealth(_counted(counts), damage_text(store, spoilt), list(filter(None, cautions)))
+    return StoreHealth(contents, damage_text(store, spoilt), list(filter(None, cautions)))
 
 
 def _has_an_end(store: OpenStore) -> bool:

@@ -101,6 +101,14 @@ def test_a_file_cut_short_gives_its_beginning(path):
     assert 0.3 < len(rows & truth) / len(truth) < 0.6
 
 
+def test_spectra_that_lost_their_time_are_not_counted_as_held(path):
+    sound = path.read_bytes()
+    path.write_bytes(sound[: len(sound) * 2 // 3 + 100])
+    with open_store(path) as store:
+        contents = examine_store(store, every_spectrum=True).contents
+    assert contents.startswith("spectra: 0;") and contents.endswith("only be exported: 24")
+
+
 def test_a_bad_frame_in_the_log_does_not_cost_the_frames_after_it(tmp_path):
     path, copy = tmp_path / "run.sqlite", tmp_path / "copy" / "run.sqlite"
     copy.parent.mkdir()
