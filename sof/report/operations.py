@@ -7,6 +7,8 @@ from sof.errors import SofError
 from sof.flux.times import utc_times
 from sof.formats.reading import Notes
 from sof.formats.table.reader import read_table
+from sof.formats.table.table import Table
+from sof.formats.table.time_columns import kind_of
 from sof.formats.table.times import table_times, time_columns
 from sof.formats.time.clock_readings import ZoneNeeded
 from sof.report.options import Operation, OperationsLog, ReportOptions, named_path
@@ -40,16 +42,23 @@ def read_operations_log(
         return _read(path, log.model_copy(update={"time_zone": report_zone}))
 
 
+def _times_named(table: Table, *names: str) -> list[int]:
+    column = table.find(*names)
+    return [column] if column is not None and kind_of(table, column) else []
+
+
 def _read(path: Path, log: OperationsLog) -> tuple[list[Operation], Notes]:
     table = read_table(path, log, expect=("start", *_TEXT[:3]))
     texts = table.text(table.require(*_TEXT))
     source = table.find("source", "area", "unit")
     sources = [""] * len(table) if source is None else table.text(source)
-    starts = utc_times(
-        table_times(table, time_columns(table, "start") or time_columns(table), forgiving=False)
-    )
+    start_columns = time_columns(table, "start") or _times_named(table, "from") or time_columns(table)
+    starts = utc_times(table_times(table, start_columns, forgiving=False))
+    columns = time_columns(table, "end") or _times_named(table, "finish", "finished", "until", "to")
+    if not columns and (end_column := table.find("end")) is not None:
+        columns = [end_column]  # its cells will be asked about
     ends = {}
-    if (columns := time_columns(table, "end")) and any(table.text(columns[-1])):
+    if columns and any(table.text(columns[-1])):
         rows = [row for row, cell in enumerate(table.text(columns[-1])) if cell]
         ended = copy(table)
         ended.keep(map(bool, table.text(columns[-1])))
