@@ -1,5 +1,6 @@
 """A campaign's derived results: its ratios and earlier surveys, read and applied to the survey."""
 
+import statistics
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -24,6 +25,7 @@ from sof.report.operations import read_operations_log
 from sof.report.options import named_path
 
 _GROUND = "_ground_mg_m3"
+_FAR_FROM_THE_REST = 5
 
 
 @dataclass(eq=False)
@@ -99,6 +101,11 @@ def with_derived(
                 f"it and {to} above their background on no accepted transect."
             )
             continue
+        if max(samples) > _FAR_FROM_THE_REST * (usual := statistics.median(samples)) > 0:
+            warnings.append(
+                f"One sample's ratio of {ratio.species} to {to} is {max(samples):.3g}, where the median is "
+                f"{usual:.3g} ({origin}). It counts in full, so check it."
+            )
         gas = _species_named(ratio.species, compounds.values()) or ratio.species
         name = f"{gas} (by ratio)" if gas in species else gas
         compounds[name] = gas

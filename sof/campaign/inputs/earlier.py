@@ -41,6 +41,7 @@ def read_earlier_survey(path: Path, name: str) -> tuple[list[OtherRate], Notes]:
     rates: dict[tuple[str, str], OtherRate] = {}
     for row, (mean, uncertainty) in enumerate(zip(means.tolist(), uncertainties.tolist(), strict=True)):
         if math.isnan(mean):
+            table.notes.warn(f'"{name}" has no rate of {quoted(species[row])} from {quoted(sources[row])}.')
             continue
         if not uncertainty >= 0:
             raise SofError(f"{table.place(row)}: give the rate's 95 % uncertainty under uncertainty_kg_h.")

@@ -29,8 +29,15 @@ _UNIT = re.compile(
 _PPB = {"ppm": 1e3, "ppb": 1.0, "ppt": 1e-3, "umo": 1e3, "nmo": 1.0, "pmo": 1e-3}
 _UG_M3 = {"mg": 1e3, "ug": 1.0, "ng": 1e-3}
 _NOT_DETECTED = re.compile(r"n\.? ?d\.?|b\.?[dq]\.?l\.?|< ?[a-z]{2,3}|not detected|未检出", re.IGNORECASE)
-_BACKGROUND = re.compile(r"background|upwind", re.IGNORECASE)
-_BLANK = re.compile(r"\bblank\b", re.IGNORECASE)
+_BACKGROUND = re.compile(r"background|up-?wind|^bk?gd?[\W\d_]", re.IGNORECASE)
+_BLANK = re.compile(r"(?<![a-z])blanks?(?![a-z])", re.IGNORECASE)
+_KIND = re.compile(r"background|up-?wind|(?:\w+ )?blank", re.IGNORECASE)
+_STATISTIC = re.compile(
+    r"(?:(?:mean|average|avg|median|min(?:imum)?|max(?:imum)?|r?sd|std?\.? ?dev|std|standard|deviation|error"
+    r"|uncertainty|lo[dq]|m?dl|m?rl|method|detection|reporting|limit)\b\W*)+",
+    re.IGNORECASE,
+)
+_BELOW_LIMIT_FLAGS = {"u", "uj", "nd", "n.d.", "<"}
 _LIMIT_HEADING = re.compile(r"\b(?:cas|lod|loq|mdl|rl|limit|mw|molar|formula)\b", re.IGNORECASE)
 _COMPOUND = ("compound", "analyte", "species", "gas", "component", "parameter", "substance")
 _SAMPLE = ("sample", "sample id", "sample name", "canister", "canister id", "id")
@@ -39,13 +46,26 @@ _SOURCE = ("source", "area", "location")
 
 @dataclass(frozen=True)
 class _Reading:
-    """One cell. `compound` and `unit` are as typed; a value below the laboratory's limit is half of it."""
+    """One cell. `compound` and `unit` are as typed; a value below the laboratory's limit is half of it.
+
+    `kind` is a word such as "upwind" or "blank" that stands in another cell of the row.
+    """
 
     sample: str
     source: str
     compound: str
     unit: str
     value: float
+    kind: str
+
+    @property
+    def is_background(self) -> bool:
+        return bool(_BACKGROUND.search(f"{self.sample} {self.source} {self.kind}"))
+
+    @property
+    def is_of_air(self) -> bool:
+        is_blank = _BLANK.search(f"{self.sample} {self.source} {self.kind}")
+        return not is_blank and not _STATISTIC.fullmatch(self.sample)
 
 
 def read_ratio_samples(
@@ -53,29 +73,23 @@ def read_ratio_samples(
 ) -> tuple[tuple[float, ...], Notes]:
     """Return the mass ratio in each of the source's samples, above the mean of any background samples."""
     table = read_table(path, expect=(ratio.species, ratio.to, *_COMPOUND[:2], *_SAMPLE[:1]))
-    readings = [one for one in _readings(table) if not _BLANK.search(f"{one.sample} {one.source}")]
+    known = {key(name) for name in (ratio.source, *known_sources) if name}
+    readings = list(_readings(table, known))
+    if others := list(dict.fromkeys(one.sample for one in readings if not one.is_of_air)):
+        table.notes.read_as["left out"] = f"{listed(others)}: blanks, limits or statistics"
+    readings = [one for one in readings if one.is_of_air]
     gas, to = (_amounts_ug_m3(table, readings, name, ratio) for name in (ratio.species, ratio.to))
     if ratio.unit and all(
-        one.unit and key(ratio.unit) not in key(one.unit).replace("μ", "u") for one in readings
+        one.unit and key(ratio.unit) != key(one.unit).replace("μ", "u").removesuffix("v") for one in readings
     ):
         raise SofError(
             f"{table.name} states other units than unit = {quoted(ratio.unit)} in [[ratios]]. Remove unit."
         )
-    sources = {one.sample: one.source for one in readings}
-    clean = [sample for sample, source in sources.items() if _BACKGROUND.search(f"{sample} {source}")]
-    wanted = [sample for sample in sources if sample not in clean]
-    if ratio.source and any(sources.values()):
-        known = {key(name) for name in (ratio.source, *known_sources)}
-        if strays := [sample for sample in wanted if key(sources[sample]) not in known]:
-            table.notes.warn(
-                f"{table.name}: left out, as their source is not under [[sources]]: {listed(strays)}."
-            )
-        wanted = [sample for sample in wanted if key(sources[sample]) == key(ratio.source)]
-        if not wanted:
-            raise SofError(
-                f"{table.name} has no sample of {quoted(ratio.source)}.{did_you_mean(ratio.source, sources.values())} "
-                f"Its sources are {listed(dict.fromkeys(sources.values()))}. Use the names of [[sources]]."
-            )
+    wanted = _plume_samples(table, readings, ratio.source, known)
+    clean = _background_samples(readings, ratio.source, known)
+    for name, amounts in ((ratio.species, gas), (ratio.to, to)):
+        if clean and not any(np.isfinite(amounts.get(sample, np.nan)) for sample in clean):
+            table.notes.warn(f"{table.name}: no background sample has all of {name}, so none was subtracted.")
     gas_excess, to_excess = (_above(amounts, wanted, clean) for amounts in (gas, to))
     usable = np.isfinite(gas_excess) & (to_excess > 0)
     for sample in np.array(wanted)[~usable]:
@@ -89,10 +103,36 @@ def read_ratio_samples(
             f"{table.name}: no sample has both {ratio.species} and {ratio.to} above the background. Check the "
             'table, and write a result below the laboratory\'s limit with that limit, as in "<0.5".'
         )
+    table.notes.read_as["samples"] = listed(np.array(wanted)[usable].tolist())
     table.notes.read_as["background"] = (
         f"the mean of the samples {listed(clean)}, subtracted" if clean else "none subtracted"
     )
     return tuple(ratios.tolist()), table.notes
+
+
+def _plume_samples(table: Table, readings: list[_Reading], source: str | None, known: set[str]) -> list[str]:
+    sources = {one.sample: one.source for one in readings if not one.is_background}
+    if not source or not any(sources.values()):
+        return list(sources)
+    if strays := [sample for sample in sources if key(sources[sample]) not in known]:
+        table.notes.warn(
+            f"{table.name}: left out, as their source is not under [[sources]]: {listed(strays)}."
+        )
+    if wanted := [sample for sample in sources if key(sources[sample]) == key(source)]:
+        return wanted
+    raise SofError(
+        f"{table.name} has no sample of {quoted(source)}.{did_you_mean(source, sources.values())} "
+        f"Its sources are {listed(dict.fromkeys(sources.values()))}. Use the names of [[sources]]."
+    )
+
+
+def _background_samples(readings: list[_Reading], source: str | None, known: set[str]) -> list[str]:
+    """Return the source's own background samples, or failing those, the ones that name no source."""
+    places = {one.sample: key(_BACKGROUND.sub("", one.source)) for one in readings if one.is_background}
+    if not source:
+        return list(places)
+    own = [sample for sample, place in places.items() if place == key(source)]
+    return own or [sample for sample, place in places.items() if place not in known]
 
 
 def _above(amounts: dict[str, float], wanted: list[str], clean: list[str]) -> FloatArray:
@@ -135,6 +175,11 @@ def _amounts_ug_m3(table: Table, readings: list[_Reading], name: str, ratio: Rat
             )
         units.add(unit)
         amounts[one.sample] += one.value * _ug_m3_per(unit, one.compound, table)
+    everything = set().union(*counted.values())
+    if short := [sample for sample in counted if counted[sample] != everything]:
+        table.notes.warn(
+            f"{table.name}: some of the {name} have no row for {listed(short)}, and count as zero there."
+        )
     table.notes.read_as[name] = f"{' + '.join(chosen)}, in {' and '.join(sorted(units))}"
     return amounts
 
@@ -152,10 +197,15 @@ def _ug_m3_per(unit: str, compound: str, table: Table) -> float:
     return _PPB[spelled[:3]] / carbons * gas.molar_mass_g_mol / _LITRES_A_MOLE
 
 
-def _readings(table: Table) -> Iterator[_Reading]:
+def _readings(table: Table, known_sources: set[str]) -> Iterator[_Reading]:
     """Yield the results whichever way the table is laid out."""
     compound, sample, source = (table.find(*names) for names in (_COMPOUND, _SAMPLE, _SOURCE))
+    if source is None:  # a column of the sources' names explains itself, whatever it is called
+        others = (column for column in range(len(table.names)) if column != sample)
+        source = next((one for one in others if known_sources & set(map(key, table.text(one)))), None)
     unit = table.find("unit", "units")
+    flag = None if None in (compound, sample) else table.find("qualifier", "qual", "flag", "q")
+    kinds = [" ".join(filter(_KIND.fullmatch, map(plain, cells))) for cells in table.rows]
 
     def texts(column: int | None) -> list[str]:
         return [""] * len(table) if column is None else table.text(column)
@@ -178,10 +228,9 @@ def _readings(table: Table) -> Iterator[_Reading]:
     for column in columns:
         heading, own_unit = headings[column]
         own_unit = own_unit or _split_unit(table.cell_unit(column))[1]
-        rows = zip(
-            names, texts(source), texts(compound), texts(unit), _values(table, column, heading), strict=True
-        )
-        for name, where, row_compound, row_unit, value in rows:
+        values = _values(table, column, heading, texts(flag))
+        rows = zip(names, texts(source), texts(compound), texts(unit), values, kinds, strict=True)
+        for name, where, row_compound, row_unit, value, kind in rows:
             in_row, unit_in_row = _split_unit(row_compound)
             yield _Reading(
                 sample=heading if compound is not None and sample is None else name,
@@ -189,6 +238,7 @@ def _readings(table: Table) -> Iterator[_Reading]:
                 compound=heading if compound is None else in_row,
                 unit=own_unit or unit_in_row or _split_unit(row_unit)[1] or titled,
                 value=value,
+                kind=kind,
             )
 
 
@@ -212,7 +262,7 @@ def _has_numbers(table: Table, column: int) -> bool:
     return is_gas or (2 * len(numbers) > len(cells) and not is_dated)
 
 
-def _values(table: Table, column: int, heading: str) -> list[float]:
+def _values(table: Table, column: int, heading: str, flags: list[str]) -> list[float]:
     """A result below a stated limit counts as half of it, and one below an unstated limit as zero."""
     shares = np.ones(len(table))
     for row, cells in enumerate(table.rows):
@@ -220,8 +270,8 @@ def _values(table: Table, column: int, heading: str) -> list[float]:
         if _NOT_DETECTED.fullmatch(cell):
             cells[column] = "0"
             table.notes.read_as["not detected"] = "counted as zero"
-        elif cell.startswith(("<", "≤")):
-            cells[column], shares[row] = cell[1:].strip(), 0.5
+        elif cell.startswith(("<", "≤")) or plain(flags[row]).casefold() in _BELOW_LIMIT_FLAGS:
+            cells[column], shares[row] = cell.lstrip("<≤ "), 0.5
             table.notes.read_as["below a limit"] = "counted as half the limit"
     values = table.numbers(column, unit=table.cell_unit(column))
     if (values < 0).any():

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from openpyxl import Workbook
 
+from sof.campaign.inputs.earlier import read_earlier_survey
 from sof.campaign.inputs.samples import read_ratio_samples
 from sof.campaign.load import load_campaign
 from sof.campaign.settings.derived import Ratio
@@ -80,6 +81,40 @@ def test_a_sample_of_a_mistyped_source_is_not_dropped_in_silence(tmp_path):
     assert samples == (0.01,) and notes.warnings[0].endswith('not under [[sources]]: "B".')
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "sample,benzene,alkanes\nA,1,100\nStd dev,5,9\nMDL,1,1\nBlank1,1,1\nFB_blank,1,1\n",
+        "compound,A,Mean,SD,DL,Uncertainty %\nbenzene,1,1,2,1,9\nalkanes,100,100,3,1,9\n",
+        "sample,taken at,benzene,alkanes\nA,Tanks,2,200\nB,Process,9,100\nC,upwind,1,100\n",
+        "sample,type,source,benzene,alkanes\nA,plume,Tanks,3,200\nB,upwind,Tanks,2,100\nC,trip blank,Tanks,1,1\n",
+        "sample,source,benzene,alkanes\nA,Tanks,3,200\nB,Tanks upwind,2,100\nC,Process upwind,1,150\n",
+        "sample,source,benzene,alkanes\nA,Tanks,3,200\nBG1,,2,100\nBG2,Process,1,150\n",
+        "sample,compound,result,qualifier\nA,benzene,2,U\nA,alkanes,100,\n",
+    ],
+    ids=["rows", "columns", "sources", "kinds", "own background", "common background", "qualifier"],
+)
+def test_only_the_sources_own_samples_of_air_count(tmp_path, text):
+    (tmp_path / "cans.csv").write_text(text, encoding="utf-8")
+    ratio = Ratio(species="benzene", to="alkanes", source="Tanks", table="cans.csv", unit="ug/m3")
+    samples, notes = read_ratio_samples(tmp_path / "cans.csv", ratio, ["Tanks", "Process"])
+    assert samples == pytest.approx([0.01]) and notes.read_as["samples"] == '"A"'
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("sample,benzene,alkanes\nA,1,100\nupwind,,50\n", "no background sample has all of benzene"),
+        (
+            "sample,compound,result\nA,benzene,1\nA,propane,50\nB,benzene,1\nB,propane,50\nB,butane,50\n",
+            'alkanes have no row for "A"',
+        ),
+    ],
+)
+def test_a_gap_that_moves_the_ratio_is_warned_of(tmp_path, text, warning):
+    assert warning in samples_of(tmp_path, text, unit="ug/m3")[1].warnings[0]
+
+
 def test_a_workbook_of_samples_is_read_too(tmp_path):
     book = Workbook()
     for row in (["Canister results, µg/m³"], ["sample", "benzene", "alkanes"], [1, 11, 1000], [2, 28, 2000]):
@@ -99,6 +134,7 @@ def test_a_workbook_of_samples_is_read_too(tmp_path):
         ("sample,benzene,alkanes\nA,1,100\nB,-999,100\n", {"unit": "ug/m3"}, "line 3.*negative"),
         ("sample,benzene,alkanes\nA,1,100\nA,2,100\n", {"unit": "ug/m3"}, 'twice for sample "A"'),
         ("sample,benzene ug/m3,alkanes ug/m3\nA,1,100\n", {"unit": "ppb"}, "states other units"),
+        ("sample,benzene ppbC,propane ppbC\nA,1,100\n", {"unit": "ppb"}, "states other units"),
         ("area,benzene,alkanes\nTanks,1,100\n", {"unit": "ug/m3", "source": "Tank"}, 'Did you mean "Tanks"'),
     ],
 )
@@ -201,3 +237,22 @@ def test_an_earlier_survey_is_read_from_its_results_or_from_a_typed_table(conten
 def test_a_mistake_in_the_settings_is_named(content, tmp_path, toml, cause):
     with pytest.raises(SofError, match=cause):
         results(content, tmp_path, toml)
+
+
+@pytest.mark.parametrize(("last", "is_warned"), [(0.02, False), (1.2, True)])
+def test_a_sample_far_above_the_rest_is_warned_of(content, tmp_path, last, is_warned):
+    (tmp_path / "campaign.toml").write_text(
+        f"{PLANT}{RATIO}samples = [0.011, 0.014, {last}]", encoding="utf-8"
+    )
+    campaign = load_campaign(tmp_path)
+    survey, _ = with_derived(
+        campaign, read_derived_inputs(campaign), content.columns, content.species, content.survey
+    )
+    assert any("the median is 0.014" in warning for warning in survey.warnings) == is_warned
+
+
+def test_an_earlier_row_without_a_rate_is_not_dropped_in_silence(tmp_path):
+    text = "source,species,mean_kg_h,uncertainty_kg_h\nPlant,SO2,#REF!,10\nPlant,NH3,3,1\n"
+    (tmp_path / "old.csv").write_text(text, encoding="utf-8")
+    rates, notes = read_earlier_survey(tmp_path / "old.csv", "2025")
+    assert len(rates) == 1 and notes.warnings == ['"2025" has no rate of "SO2" from "Plant".']
