@@ -98,7 +98,8 @@ def with_derived(
         if sum(samples) <= 0:
             warnings.append(
                 f"There is no rate of {ratio.species}{f' from {source}' if source else ''}: the in-situ log shows "
-                f"it and {to} above their background on no accepted transect."
+                f"it and {to} above their background on no accepted transect. If the plume did reach the "
+                "road, check the log's lag_s and its clock."
             )
             continue
         if max(samples) > _FAR_FROM_THE_REST * (usual := statistics.median(samples)) > 0:
