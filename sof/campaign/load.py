@@ -32,6 +32,8 @@ def load_campaign(path: Path) -> Campaign:
 
 
 def _find_toml(path: Path) -> Path:
+    if path.is_file() and ".sqlite" in path.name.casefold():
+        raise SofError(f"{path} is a run store. Give the folder that holds it and {_NAME}.")
     if path.is_file():
         return path
     if not path.is_dir():

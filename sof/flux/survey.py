@@ -113,6 +113,7 @@ def analyse(
         decisions=frames.frame(amended.rows, tables.DECISION_COLUMNS),
         warnings=(
             *passes.warnings,
+            *cautions.distance_cautions(areas, drive.place_m),
             *amended.warnings,
             *([] if amended.stretches else [NO_TRANSECT]),
             *cautions.setting_cautions(species, options),

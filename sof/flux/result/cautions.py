@@ -5,12 +5,15 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from sof.arrays import ComplexArray
 from sof.errors import did_you_mean
 from sof.flux.options import SurveyOptions
 from sof.flux.result.summary import WHOLE_SURVEY
+from sof.flux.site.areas import Area
 from sof.flux.transect.emission import Emission
 
 MOST_NAMES = 8
+FAR_M = 50_000.0
 
 
 def setting_cautions(species: Sequence[str], options: SurveyOptions) -> Iterator[str]:
@@ -29,6 +32,15 @@ def setting_cautions(species: Sequence[str], options: SurveyOptions) -> Iterator
                 yield f'{setting} names "{name}", which was not measured, so it is ignored.' + did_you_mean(
                     name, species
                 )
+
+
+def distance_cautions(areas: Sequence[Area], road_m: ComplexArray) -> Iterator[str]:
+    for area in areas if len(road_m) else ():
+        if (away_m := np.abs(road_m - area.place_m).min() - area.radius_m) > FAR_M:
+            yield (
+                f'"{area.name}" lies {away_m / 1000:,.0f} km from the road. Check its position:'
+                " latitude and longitude may be swapped, or have the wrong sign."
+            )
 
 
 def transect_cautions(emissions: Sequence[Emission], options: SurveyOptions) -> Iterator[str]:
@@ -50,6 +62,14 @@ def transect_cautions(emissions: Sequence[Emission], options: SurveyOptions) -> 
         yield (
             f"The wind of {_names(assumed)} was scaled to an assumed plume depth of"
             f" {assumed[0].crossing.layer.depth_m:.0f} m. List the source, or set depth_m under [plume]."
+        )
+    logged = [
+        one for one in valid if one.crossing.plume.seen and np.isfinite(one.crossing.drive.ground_mg_m3).any()
+    ]
+    if missed := [one for one in logged if one.crossing.layer_origin.startswith(("estimated", "assumed"))]:
+        yield (
+            f"The in-situ log shows no clear plume on {_names(missed)}, so the depth was not measured there."
+            " The plume may have been aloft; if not, check lag_s and the analyser's clock."
         )
     untied = [one for one in valid if one.crossing.wind and "no profile" in one.crossing.wind.method]
     if untied:

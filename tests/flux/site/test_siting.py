@@ -111,6 +111,11 @@ def test_the_vane_is_blamed_only_for_a_mismatch_that_holds_and_that_the_sources_
     assert not blamed([27, 30, 25, 28], source(radius_m=400))
 
 
+def test_a_source_with_latitude_and_longitude_swapped_is_pointed_out():
+    survey = run(drive(), sources=[{"name": "Plant", "latitude": 4.0, "longitude": 51.0}])
+    assert "may be swapped" in survey.warnings[0] and not survey.fluxes.valid.any()
+
+
 def test_two_vans_at_the_same_hour_give_the_inflow_and_the_outflow():
     gases = {"SO2": RATES | {NEIGHBOUR_M: 80}}
     vans = [drive(passes(2, road), gases, noise=0.1) for road in ([450 - 1100j, 450 + 1100j], FENCE)]
