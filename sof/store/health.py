@@ -69,7 +69,13 @@ def damage_text(store: OpenStore, spoilt: list[str] | None = None) -> str:
     if store.is_damaged:
         known = "Nothing else" if store.lost or spoilt else "Nothing"
         parts.append(f"{known} is known to be lost, but the very newest rows would leave no trace.")
+        if empty := [_ROWS_OF[table] for table in ("fixes", "winds", "events") if _is_empty(store, table)]:
+            parts.append(f"It now has no {' and no '.join(empty)}. If there were any, they are lost too.")
     return " ".join(parts)
+
+
+def _is_empty(store: OpenStore, table: str) -> bool:
+    return store.connection.execute(f"SELECT 1 FROM {table} NOT INDEXED LIMIT 1").fetchone() is None
 
 
 def stray_log_text(store: OpenStore) -> str:

@@ -109,6 +109,13 @@ def test_spectra_that_lost_their_time_are_not_counted_as_held(path):
     assert contents.startswith("spectra: 0;") and contents.endswith("only be exported: 24")
 
 
+def test_a_kind_of_row_that_was_lost_altogether_is_named(path):
+    overwrite(path, 0, bytes(16 * PAGE))
+    with open_store(path) as store:
+        damage = examine_store(store, every_spectrum=False).damage
+    assert "no wind readings and no marks" in damage and "no GPS fixes" not in damage
+
+
 def test_a_bad_frame_in_the_log_does_not_cost_the_frames_after_it(tmp_path):
     path, copy = tmp_path / "run.sqlite", tmp_path / "copy" / "run.sqlite"
     copy.parent.mkdir()
