@@ -95,4 +95,5 @@ def test_your_own_files(follow, shared):
 
 
 def test_a_gas_cell(follow):
-    assert follow("gas-cell.md") or list(Path().iterdir())
+    follow("gas-cell.md")
+    assert pyplot.get_fignums()

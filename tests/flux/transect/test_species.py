@@ -52,11 +52,11 @@ def test_an_analysers_concentration_gives_the_plumes_depth_unless_the_plume_is_a
     columns = drive(noise=0.1)
     ground = 0.5 + drive().SO2_mg_m2 / depth_m + np.random.default_rng(1).normal(0, 0.002, len(columns))
     winds = [("mast", wind_table(columns, height_m=10))]
-    row = only(
-        analyse(
-            columns.assign(SO2_ground_mg_m3=ground), ["SO2"], winds, SurveyOptions(sources=[source()])
-        ).transects
+    survey = analyse(
+        columns.assign(SO2_ground_mg_m3=ground), ["SO2"], winds, SurveyOptions(sources=[source()])
     )
+    row = only(survey.transects)
+    assert any("lag_s" in warning for warning in survey.warnings) == np.isinf(depth_m)
     assert origin in row.plume_depth_origin and (
         np.isinf(depth_m) or row.plume_depth_m == pytest.approx(80, rel=0.02)
     )
