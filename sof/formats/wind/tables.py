@@ -14,6 +14,7 @@ from sof.formats.table.headings import question
 from sof.formats.table.table import Table
 from sof.formats.table.time_columns import time_columns
 from sof.formats.table.times import table_stamp, table_times
+from sof.formats.table.titles import title_saying
 from sof.formats.wind.headings import NOT_THE_MEAN_WIND, SEA_LEVEL, Heading, is_only_a_bearing, read_heading
 from sof.formats.wind.heights import above_ground, row_heights, titled_sea_level
 from sof.formats.wind.options import WindOptions
@@ -26,6 +27,11 @@ _STATION_NAMES = (
 )  # fmt: skip
 _MAGNETIC_TITLE = re.compile(
     r"magnetic north|(?:directions?|north)\b.{0,20}\bmagnetic(?! (?:decl|var))", re.IGNORECASE
+)
+_LOCAL_NORTH_TITLE = re.compile(
+    r"\b(?:plant|site|project|platform) north\b(?![ -]?(?:east|west|mast|tower|station))"
+    r"|directions?\b.{0,20}\brelative to (?:the )?(?:boom|mast|sensor|vehicle|bow|ship)",
+    re.IGNORECASE,
 )
 _BAD_MARKS = frozenset({"bad", "error", "err", "fail", "failed", "fault", "invalid", "void", "rejected"})
 _ROLES = ("speed", "direction", "eastward", "northward", "availability")
@@ -64,6 +70,11 @@ def table_samples(table: Table, options: WindOptions, zone: str | None = None) -
     north = "magnetic" if titled or (direction and direction.is_magnetic) else None
     if direction and "true" in direction.words:
         north = "true"
+    elif options.declination_deg is None and (title := title_saying(table, _LOCAL_NORTH_TITLE)):
+        raise SofError(
+            f"{table.name}: the title {quoted(title, 120)} says that directions may not count from true north. "
+            f"Give the true bearing of their zero, or 0. {options.cure('declination_deg')}"
+        )
     table.refuse_unused_scales()
     return WindSamples(
         np.tile(time_s, len(levels)),

@@ -123,6 +123,17 @@ def test_a_title_may_say_that_north_is_magnetic():
         wind_from_bytes(b"Directions are magnetic\ntime,speed_m_s,dir\n2026-04-23T12:00:00Z,5,90\n", "w")
 
 
+@pytest.mark.parametrize(
+    "title", ["Directions relative to plant north", "Directions are relative to the boom"]
+)
+def test_a_title_that_names_another_north_asks_for_its_bearing(title):
+    raw = f"{title}\ntime,speed_m_s,dir\n2026-04-23T12:00:00Z,4,212\n".encode()
+    with pytest.raises(SofError, match="may not count from true north.*declination_deg"):
+        wind_from_bytes(raw, "w")
+    turned = wind_from_bytes(raw, "w", WindOptions(declination_deg=30))
+    np.testing.assert_allclose(values(turned), [[4, 242]])
+
+
 def test_start_and_end_columns():
     wind = read("start,end,speed_m_s,dir", "2026-04-23T12:30:00Z,5,10")
     assert (wind["time"][0], wind["interval_s"][0]) == (NOON + pd.Timedelta(minutes=15), 1800)
