@@ -78,7 +78,7 @@ def test_a_simulated_drive_recovers_the_emission_within_5_percent(sof, folder):
 
 
 def test_a_missing_library_and_a_disk_that_refuses_writes_stop_nothing(folder):
-    resource = pytest.importorskip("resource")
+    resource = pytest.importorskip("resource", reason="Windows has no limits on a process's files")
     if not hasattr(resource, "prlimit"):
         pytest.skip("only Linux can limit another process's files")
     edit(folder, '# library = "my-library"', 'library = "absent"')

@@ -33,6 +33,11 @@ def states(machine, seconds):
     return [state for state, before in zip(seen, [None, *seen], strict=False) if state != before]
 
 
+def fields(line):
+    """Angles, which have three decimals, become numbers."""
+    return [float(one) if re.fullmatch(r"-?\d+\.\d{3}", one) else one for one in line[1:-5].split(",")]
+
+
 def test_the_checksum_is_crc_16_ccitt_false():
     assert frame("123456789") == b"$123456789*29B1\n"  # the catalogued check value
 
@@ -49,7 +54,9 @@ def test_the_documented_session_is_what_the_firmware_does():
         if line.startswith("$TLM"):
             machine.run(int(line.split(",")[1]) / 1000 - machine.time_s)
         heard += machine.read()
-        assert line.encode() in heard
+        assert frame(line[1:-5]) == line.encode() + b"\n"
+        # The servo loop magnifies the last bit of a sine, in which systems differ, to thousandths of a degree.
+        assert pytest.approx(fields(line), abs=0.01) in map(fields, heard.decode().splitlines())
 
 
 @pytest.mark.parametrize(

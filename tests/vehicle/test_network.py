@@ -56,6 +56,14 @@ def test_gpsd_may_have_other_devices(tmp_path, second, named):
         until(lambda: line.poll().positions)
 
 
+def address_seen_of(sender):
+    with socket.socket(type=socket.SOCK_DGRAM) as listener:
+        listener.bind(("127.0.0.1", 0))
+        listener.settimeout(10)
+        sender.sendto(b"?", listener.getsockname())
+        return listener.recvfrom(1)[1][0]
+
+
 def test_a_second_phone_is_not_listened_to():
     with closing(PhonePort()) as phone, closing(open_stream(phone.name)) as stream:
         with socket.socket(type=socket.SOCK_DGRAM) as other:
@@ -63,6 +71,8 @@ def test_a_second_phone_is_not_listened_to():
                 other.bind(("127.0.0.2", 0))
             except OSError:
                 pytest.skip("this system has one loopback address")
+            if address_seen_of(other) == "127.0.0.1":
+                pytest.skip("Wine sends from 127.0.0.1 whichever loopback address is bound")
             phone.exchange(b"$first")
             assert until(lambda: stream.read(100)) == b"$first\r\n"
             other.sendto(b"$other", ("127.0.0.1", urlsplit(phone.name).port))
