@@ -51,9 +51,15 @@ class Tiles:
     def band_means(self, values: FloatArray) -> FloatArray:
         return np.concatenate([np.full(len(values[band]), values[band].mean()) for band in self._bands])
 
-    def room(self, used: BoolArray) -> float:
-        """Return the energy that white noise of variance 1 has in a tile."""
-        return 2 * float(used.sum()) / self._padded
+    def room(self, used: BoolArray) -> FloatArray:
+        """Return the energy in each tile of white noise that has a variance of 1 at the points used."""
+        counts = np.concatenate([[0], np.cumsum(np.tile(np.pad(used, (0, self._padded - self._size)), 2))])
+        parts = []
+        for band in self._bands:
+            width = self._padded / (band.stop - band.start)
+            edges = self._padded + 0.5 + width * (np.arange(band.stop - band.start + 1) - 0.5)
+            parts.append(2 * np.diff(np.interp(edges, np.arange(len(counts)), counts)) / width)
+        return np.concatenate(parts)
 
 
 class Harm:
@@ -66,8 +72,8 @@ class Harm:
         self._tiles = tiles = Tiles(len(design.used))
         room = tiles.room(design.used)
         taken = tiles.energy((design.basis if basis is None else basis).astype(np.float32)).sum(axis=0)
-        left = np.maximum(room - taken, 0.02 * room)
-        share = np.maximum(tiles.spread(left), _LEAST_LEFT * room)
+        left = np.maximum(room - taken, 0.04)
+        share = np.maximum(tiles.spread(left), _LEAST_LEFT * room.mean())
         self._weights = tiles.spread(tiles.energy(estimators) / share).T
         of_noise = self._weights * (left * tiles.band_means(design.noise.power(tiles.opd_fraction)))[:, None]
         self.of_unit_noise = np.maximum(of_noise.sum(axis=0), 1e-300)
