@@ -20,10 +20,12 @@ def register(app: typer.Typer) -> None:
 
 def check(campaign: Path = _CAMPAIGN) -> None:
     """Check every row and every spectrum's checksum. Exits with 2 if anything is damaged."""
-    from sof.campaign.load import load_campaign
-    from sof.processing.export.backup import check_stores
+    from sof.processing.export.backup import check_stores, load_to_rescue
 
-    stores = check_stores(load_campaign(campaign), every_spectrum=True)
+    loaded, recorded_toml = load_to_rescue(campaign)
+    if recorded_toml:
+        print(f"Warning: {campaign} has no campaign.toml. `sof store salvage` takes it from the run store.")
+    stores = check_stores(loaded, every_spectrum=True)
     if not stores:
         raise SofError(
             f"{campaign} has no run store, or an empty one. If it is a copy, copy the whole folder again."
@@ -53,10 +55,9 @@ def backup(
 
 def salvage(campaign: Path = _CAMPAIGN, folder: Path = _NEW_FOLDER) -> None:
     """Make a sound campaign of all that is left in a damaged one, which is not changed."""
-    from sof.campaign.load import load_campaign
     from sof.processing.export.backup import salvage
 
-    _tell(salvage(load_campaign(campaign), folder), f"All that could be read is in {folder}.")
+    _tell(salvage(campaign, folder), f"All that could be read is in {folder}.")
 
 
 def export(campaign: Path = _CAMPAIGN, folder: Path = _NEW_FOLDER) -> None:

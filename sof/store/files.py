@@ -14,6 +14,8 @@ from sof.spectroscopy.spectrum import Spectrum
 from sof.store.pages import PAGE_BYTES, Cell, values_of
 from sof.store.schema import connect_to_read, connect_without_log, explaining
 
+NOT_AS_RECORDED = "is not as it was recorded"
+
 
 class StoredFiles:
     """Fetches spectra's bytes over one connection, which each process opens for itself when needed."""
@@ -112,7 +114,7 @@ class StoredSpectrum:
             if self.spare:
                 return self.spare.raw()
             raise SofError(
-                f"{self.files.path}: {self.name} is not as it was recorded. Use another copy of the store."
+                f"{self.files.path.name}: {self.name} {NOT_AS_RECORDED}. Use another copy of the store."
             )
         return raw
 

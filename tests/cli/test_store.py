@@ -129,3 +129,32 @@ def test_an_export_of_a_damaged_store_keeps_every_name_inside_its_folder(sof, fo
     assert sof("store", "export", folder, tmp_path / "files").code == 0
     assert len(list((tmp_path / "files" / "recorded" / "spectra").iterdir())) == SPECTRA + 1
     assert process(tmp_path / "files").fluxes["valid"].all()
+
+
+def test_processing_says_that_a_wrong_checksum_is_damage_even_with_earlier_results(sof, folder):
+    process(folder)
+    spoil_a_spectrum(folder)
+    outcome = sof("process", folder, "--drift", "offset")
+    assert outcome.code == 0 and "is damaged" in outcome.err and "`sof store check`" in outcome.err
+    assert folder.name not in (folder / "results" / "columns.csv").read_text(encoding="utf-8")
+
+
+def test_salvage_takes_a_lost_campaign_toml_from_the_store(sof, folder, tmp_path):
+    sound = process(folder)
+    (folder / "campaign.toml").write_bytes(bytes(300))
+    assert "the run store holds a copy" in sof("store", "salvage", folder, tmp_path / "new").err
+    (folder / "campaign.toml").unlink()
+    assert "has no campaign.toml" in sof("store", "check", folder).out
+    outcome = sof("store", "salvage", folder, tmp_path / "new")
+    assert outcome.code == 0 and "Edits made since then" in outcome.err
+    assert not (folder / "campaign.toml").exists()
+    same_fluxes(process(tmp_path / "new"), sound)
+
+
+def test_a_store_that_lost_every_time_and_its_export_both_blame_the_damage(sof, folder, tmp_path):
+    sound = (folder / "run.sqlite").read_bytes()
+    (folder / "run.sqlite").write_bytes(sound[: len(sound) * 2 // 3])
+    assert "run.sqlite is damaged" in sof("process", folder).err
+    assert sof("store", "export", folder, tmp_path / "files").code == 0
+    outcome = sof("process", tmp_path / "files")
+    assert outcome.code == 2 and "lost to damage" in outcome.err and "time_format" not in outcome.err

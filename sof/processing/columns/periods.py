@@ -18,6 +18,7 @@ from sof.processing.columns.table import Columns, columns_from_spectra
 from sof.retrieval.findings import Findings
 from sof.retrieval.options import DriftMode
 from sof.retrieval.renewal import plan_blocks
+from sof.store.files import NOT_AS_RECORDED
 
 NOT_FITTED = "its period could not be fitted"
 
@@ -57,14 +58,27 @@ def columns_of_periods(
         except SofError as error:
             failed.append((period, error))
     if not fitted:
-        # The cause may be a setting that has been edited since, but holds as it was recorded.
-        kept = [warning for warning in measured.warnings if "[[periods]]" in warning]
-        raise SofError(" ".join([str(failed[0][1]), *kept]))
+        # The cause may be damage, or a setting that has been edited since but holds as it was recorded.
+        causes = [text for text in measured.warnings if "[[periods]]" in text or "is damaged" in text]
+        raise SofError("\n".join([str(failed[0][1]), *causes]))
     notes += [f"The spectra of {period.span} were not fitted. {error}" for period, error in failed]
     columns = _joined([part for _, part in fitted]) if len(fitted) > 1 else fitted[0][1]
     if len(periods) > 1:
         columns = replace(columns, table=_table(fitted, [period for period, _ in failed]))
-    return replace(columns, notes=list(dict.fromkeys([*notes, *columns.notes])))
+    notes = [*_damage_notes(columns.table), *notes, *columns.notes]
+    return replace(columns, notes=list(dict.fromkeys(notes)))
+
+
+def _damage_notes(table: pd.DataFrame) -> list[str]:
+    """A wrong checksum shows only when the spectrum is read, long after the store was opened."""
+    spoilt = table.loc[table["quality"].str.contains(NOT_AS_RECORDED, regex=False), "file"]
+    if spoilt.empty:
+        return []
+    return [
+        f"The run store is damaged. Spectra that fail their checksum, and are counted as missing: {len(spoilt):,}, "
+        f"from {spoilt.iloc[0]} on. `sof store check` finds all the damage. Use another copy if you have one, "
+        "or keep all that is left with `sof store salvage`."
+    ]
 
 
 def _periods(measured: Measurements) -> tuple[Sequence[Period], list[str]]:

@@ -3,9 +3,12 @@
 import re
 import shutil
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
+from sof.campaign.inputs.recorded.corrections import parsed_settings
 from sof.campaign.inputs.recorded.sessions import open_recordings, origins_of
+from sof.campaign.load import load_campaign
 from sof.campaign.paths import campaign_path
 from sof.campaign.settings import Campaign
 from sof.errors import SofError
@@ -15,10 +18,43 @@ from sof.store.copying import copy_store
 from sof.store.health import StoreHealth, examine_store
 from sof.store.lock import recording_lock
 from sof.store.opening import OpenStore, open_store
+from sof.store.reader import StoreReader
 from sof.store.schema import STORE_NAME, stores_in
 
 _OF_A_STORE = re.compile(r"run(-\d+)?\.sqlite(-.*)?")
 _PATH_OUT = re.compile(r"""(["'])(\.\.[/\\][^"'\n]*)\1""")
+
+
+def load_to_rescue(path: Path) -> tuple[Campaign, str | None]:
+    """Return the campaign and, if its campaign.toml is gone, the text of the store's copy that stands in."""
+    try:
+        return load_campaign(path), None
+    except SofError as error:
+        if not path.is_dir() or not stores_in(path):
+            raise
+        if {own.name.casefold() for own in path.iterdir()} & {"campaign.toml", "campaign.toml.txt"}:
+            raise SofError(
+                f"{error}\nIf the file is beyond repair, move it out of the folder: the run store holds a copy."
+            ) from None
+    for text in _recorded_settings(path):
+        if settings := parsed_settings(text):
+            alone = settings.recording.model_copy(update={"stores": ()})
+            return Campaign(path, settings.model_copy(update={"recording": alone})), text
+    raise SofError(
+        f"{path} has no campaign.toml, and no copy of it is left in the run store. Put one there, from a "
+        "backup or from `sof init`."
+    )
+
+
+def _recorded_settings(folder: Path) -> list[str]:
+    """Return the campaign.toml of each start of the recorder, the newest first."""
+    texts = []
+    for path in sorted(stores_in(folder), key=lambda path: path.name == STORE_NAME):
+        with suppress(SofError), open_store(path) as store:
+            texts += (
+                [row.settings for row in StoreReader(store.connection).sessions().values()] if store else []
+            )
+    return texts[::-1]
 
 
 def check_stores(campaign: Campaign, *, every_spectrum: bool) -> dict[Path, StoreHealth]:
@@ -33,7 +69,7 @@ def check_stores(campaign: Campaign, *, every_spectrum: bool) -> dict[Path, Stor
     return found
 
 
-def back_up(campaign: Campaign, target: Path) -> list[str]:
+def back_up(campaign: Campaign, target: Path, recorded_toml: str | None = None) -> list[str]:
     """Copy the campaign, over an earlier backup or while it is being recorded. Return what the user should know."""
     check_target(campaign, target)
     own = {path.resolve() for path in origins_of(campaign)[0].paths}
@@ -46,25 +82,34 @@ def back_up(campaign: Campaign, target: Path) -> list[str]:
         with recording_lock(target):
             notes += [copy_store(store, target / name) for name, store in stores.items()]
     copy_other_files(campaign, target, with_results=True)
-    text = decode_text(campaign.toml_path.read_bytes(), str(campaign.toml_path))
+    raw = recorded_toml.encode() if recorded_toml else campaign.toml_path.read_bytes()
+    text = decode_text(raw, str(campaign.toml_path))
     with replacing(target / "campaign.toml") as temporary:
         if (anchored := with_full_paths(campaign, text)) == text:
-            shutil.copyfile(campaign.toml_path, temporary)
+            temporary.write_bytes(raw)
         else:
             temporary.write_text(anchored, encoding="utf-8")
             notes.append(
-                "What campaign.toml names outside its folder was not copied, and is now named in full."
+                "What campaign.toml names outside its folder was not copied, and is now named in full. "
+                "`sof verify` counts that as a change until the copy has been processed again."
             )
     return [note for note in notes if note]
 
 
-def salvage(campaign: Campaign, target: Path) -> list[str]:
+def salvage(path: Path, target: Path) -> list[str]:
+    campaign, recorded_toml = load_to_rescue(path)
     check_target(campaign, target)
     if stores_in(target):
         raise SofError(
             f"{target} has a run store already. Give a new folder, so that nothing is overwritten."
         )
-    return back_up(campaign, target)
+    notes = back_up(campaign, target, recorded_toml)
+    if recorded_toml:
+        notes.append(
+            f"{path} has no campaign.toml, so the copy from the last start of the recorder was used. "
+            "Edits made since then, such as corrections, are not in it."
+        )
+    return notes
 
 
 def _worth_copying(campaign: Campaign, stores: list[OpenStore]) -> dict[str, OpenStore]:

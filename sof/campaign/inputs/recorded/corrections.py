@@ -46,7 +46,7 @@ class SessionSettings:
 
 
 def settings_of(campaign: Campaign, sessions: Sequence[Session]) -> dict[Session, SessionSettings]:
-    parsed = {text: _parsed(text) for text in {session.row.settings for session in sessions}}
+    parsed = {text: parsed_settings(text) for text in {session.row.settings for session in sessions}}
     last = {session.origin: then for session in sessions if (then := parsed[session.row.settings])}
     found = {}
     for session in sessions:
@@ -66,7 +66,7 @@ def settings_of(campaign: Campaign, sessions: Sequence[Session]) -> dict[Session
     return found
 
 
-def _parsed(text: str) -> Settings | None:
+def parsed_settings(text: str) -> Settings | None:
     try:
         typed, _ = parse_toml(text.encode(errors="replace"), "campaign.toml")
         return Settings.model_validate(respelled(typed, Settings)) if typed else None

@@ -50,6 +50,12 @@ def index_entries(
     columns = time_columns(table, "start") if not options.time_column else []
     columns = columns or time_columns(table)
     time_s, problems = try_table_times(table, columns)
+    stated = _stated_problems(table, time_s)
+    if stated and len(stated) == len(table):
+        raise SofError(
+            f"{table.name} gives no spectrum a time. Its first reason is {quoted(stated[0])}. If the times are "
+            f"known from elsewhere, enter them under {quoted(table.names[columns[-1]])}."
+        )
     if len(problems) == len(table):
         raise unreadable_times(table, columns, problems[0])
     refuse_lost_seconds(table, time_s)
@@ -59,7 +65,7 @@ def index_entries(
     duration_s = scan_durations_s(stated_s, time_s, table.name, options, table.notes)
     start_s = starts_s(time_s, duration_s, table_stamp(table, columns[-1], options.stamp), table.notes)
     indices, index_problems = _subfiles(table, options)
-    problems = index_problems | duration_problems | problems
+    problems = index_problems | duration_problems | problems | stated
     seen: dict[tuple[str, int | None, float], int] = {}
     known, entries = FolderNames(), []
     for row, (name, index) in enumerate(zip(names, indices, strict=True)):
@@ -79,6 +85,13 @@ def index_entries(
             f"{table.name}: {repeats} rows list a spectrum again at another time. Check that it is meant."
         )
     return entries
+
+
+def _stated_problems(table: Table, time_s: FloatArray) -> dict[int, str]:
+    """The index that `sof store export` writes says why a spectrum has no time."""
+    if (column := table.find("problem")) is None:
+        return {}
+    return {row: text for row, text in enumerate(table.text(column)) if text and math.isnan(time_s[row])}
 
 
 def _locate(name: str, folder: Path, campaign_folder: Path, known: FolderNames) -> Path:
