@@ -158,3 +158,13 @@ def test_a_store_that_lost_every_time_and_its_export_both_blame_the_damage(sof, 
     assert sof("store", "export", folder, tmp_path / "files").code == 0
     outcome = sof("process", tmp_path / "files")
     assert outcome.code == 2 and "lost to damage" in outcome.err and "time_format" not in outcome.err
+
+
+def test_a_copy_whose_spectra_were_all_in_the_log_says_so(sof, folder, tmp_path):
+    (folder / "run.sqlite").unlink()
+    copy = released_campaign(tmp_path / "copy")
+    with closing(StoreWriter(folder / "run.sqlite", "", 0.0, simulated=True)) as writer:
+        writer.write([ScanRow(1.0, None, 2.0, "first", b"new")])
+        (copy / "run.sqlite").write_bytes((folder / "run.sqlite").read_bytes())
+    outcome = sof("process", copy)
+    assert outcome.code == 2 and "may lack its newest rows" in outcome.err

@@ -57,6 +57,10 @@ def gather_measurements(campaign: Campaign) -> Measurements:
     measured.tables = load_column_tables(campaign, stored.gps if stored else None, has_spectra)
     measured.entries = _spectra(measured, stored)
     if not measured.tables and not measured.entries:
+        if stored and stored.warnings:  # recording anew is no cure for a copy that lacks its rows
+            raise SofError(
+                "\n".join([f"The run store of {campaign.folder} holds no spectra.", *stored.warnings])
+            )
         raise SofError(
             f'{campaign.toml_path}: there is nothing to process. Record with `sof record`, or add spectra = "a '
             'folder, a pattern or an index" or columns = "a table" under [inputs].'
