@@ -27,10 +27,16 @@ _FLUX_FIELDS = {"flux_kg_h": float, "uncertainty_kg_h": float, "valid": bool, "d
 
 
 def write_column_layer(content: ReportContent, out: Path) -> None:
-    """Begin the GeoPackage."""
+    """Begin the GeoPackage. Each species' residual and systematic errors would double it, and stay in the CSV."""
     rows, time_s = placed_rows(content)
+    species = "|".join(map(re.escape, content.species))
+    details = [
+        name for name in content.columns if re.fullmatch(f"({species})_(residual|err_.+_mg_m2)", str(name))
+    ]
     with _gdal_settings(time_s):
-        _write_layer(content, "columns", "Point", _points(content.columns.iloc[rows]), out)
+        _write_layer(
+            content, "columns", "Point", _points(content.columns.drop(columns=details).iloc[rows]), out
+        )
 
 
 def write_survey_layers(content: ReportContent, layout: GroundLayout, out: Path) -> None:
