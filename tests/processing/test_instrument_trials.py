@@ -1,7 +1,10 @@
 """A quick selection of shared/trials/instrument.py, which shares no code with sof. benchmarks/ runs all."""
 
 import runpy
+import shutil
+import sys
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -23,7 +26,10 @@ def make(shared, tmp_path_factory):
 
     @cache
     def make(case):
-        script["make"](script["Case"](**script["CASES"][case], snr=4000), root / case, 1)
+        with pytest.MonkeyPatch.context() as patch:
+            if sys.platform == "win32":  # links need a privilege there, and Wine only pretends to make them
+                patch.setattr(Path, "symlink_to", lambda link, target: shutil.copyfile(target, link))
+            script["make"](script["Case"](**script["CASES"][case], snr=4000), root / case, 1)
         return root / case
 
     return make
