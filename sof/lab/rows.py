@@ -178,6 +178,9 @@ def _on_the_references(row: GasRow, gas: Gas, library: Library, stated: LineShap
 
 
 def _on_the_fit(row: GasRow, fit: CellFit, gas: Gas, stated: LineShape) -> Iterator[str]:
+    # Only a fit against a background leaves this unflagged, since a difference may well be negative.
+    if row["quality"] == "ok" and row["ppm_m"] < -CLEARLY_SEEN_SIGMAS * row["fit_err_ppm_m"]:
+        yield "The background holds more of this gas than the sample. Check that the two are not swapped."
     if row["path_cm"] is None and row["ppm_m"] > _SELF_BROADENING_PPM_M:
         yield "Self-broadening was left out. Give --path-cm to include it."
     if fit.growth[main_absorber(fit, gas)] < _RESTS_ON_WIDTHS_GROWTH:

@@ -301,3 +301,13 @@ def test_a_line_against_temperature(sof, shared, tmp_path):
     assert rows[306]["peak_cm2"] / rows[276]["peak_cm2"] == pytest.approx(1.029, abs=0.001)  # as HAPI gives
     assert rows[306]["fwhm_cm1"] < rows[276]["fwhm_cm1"]
     assert (tmp_path / "t.svg").exists()
+
+
+def test_an_amount_of_636_that_was_not_divided_by_its_abundance_is_pointed_out(sof, tmp_path):
+    standards, amounts, saved = tmp_path / "standards.csv", tmp_path / "amounts.csv", tmp_path / "saved.json"
+    rows = "350,-26,350,341\n400,-8,400,397\n500,-20,500,490\n"
+    standards.write_text(f"co2_ppm,delta13c_permil,x626_ppm,x636_ppm\n{rows}", encoding="utf-8")
+    amounts.write_text("x626_ppm,x636_ppm\n400,392\n393.7,4.34\n", encoding="utf-8")
+    assert sof("calibrate", "isotopes", standards, "--out", saved).code == 0
+    scaled, unscaled = answer(sof("calibrate", "apply", amounts, "--isotopes", saved, "--json"))
+    assert "abundance" in unscaled["notes"] and "abundance" not in scaled["notes"]

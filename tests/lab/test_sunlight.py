@@ -39,3 +39,10 @@ def test_with_a_library_that_has_none_of_the_skys_lines(sof, sun, shared, tmp_pa
     assert "poor fit" in answer(sof(*command))[0]["quality"]
     [row] = answer(sof(*command, "--background", alone))
     assert (row["mg_m3"], row["quality"]) == (pytest.approx(CELL_MG_M3, rel=0.01), "ok")
+
+
+def test_a_sample_and_background_that_are_swapped_draw_a_note(sof, sun, tmp_path):
+    alone = save(sun.measure(0.4, cell=False, seed=1), tmp_path / "sun.csv")
+    path = save(sun.measure(0.8, cell=True), tmp_path / "cell.csv")
+    [row] = answer(sof("cell", alone, "--gas", "SF6", *sun.bench.options(), "--background", path, "--json"))
+    assert row["mg_m3"] < 0 and "swapped" in row["notes"]

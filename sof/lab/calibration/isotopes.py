@@ -23,6 +23,7 @@ from sof.lab.rows import GasRow, with_same_keys
 from sof.lab.tables import FILE_COLUMN, read_results, require_good, required_numbers, result_for
 
 _DELTA_COLUMN = ("delta13c_permil", "delta_permil", "delta13c")
+_UNSCALED_BELOW_PERMIL = -950.0
 
 
 def _amounts(results: Sequence[GasRow]) -> tuple[FloatArray, FloatArray]:
@@ -181,6 +182,11 @@ def calibrated_table(path: Path, saved: SavedIsotopes) -> list[GasRow]:
     rows = []
     for row, (x626, x636) in enumerate(np.transpose(_typed_amounts(table)).tolist()):
         fields, warnings = calibrated_delta(saved, x626, x636)
+        if fields["delta13c_absolute_permil"] < _UNSCALED_BELOW_PERMIL:
+            warnings.append(
+                "x636_ppm looks like the amount of 13CO2 itself. If so, divide it by its natural abundance, "
+                "0.01106, and x626_ppm by 0.98420."
+            )
         if saved.method:
             warnings.append(
                 f"A table of amounts cannot show that they were fitted as the standards were: {saved.method}."
