@@ -290,8 +290,8 @@ def simulate_cell(
     >>> spectrum = sof.simulate_cell(
     ...     {"CO": 500}, temperature_k=296, pressure_hpa=1013.25, path_cm=10, resolution=1, apodization="triangular"
     ... )
-    >>> print(f"{spectrum.kind}, down to {spectrum.value.min():.2f}")
-    transmittance, down to 0.96
+    >>> print(f"{spectrum.kind}, down to {spectrum.value.min():.3f}")
+    transmittance, down to 0.965
     >>> axes = spectrum.plot()
     """
     if not (
