@@ -267,7 +267,7 @@ def _tabulate(
     for window, fit in fitted.fits.items():
         judged = WindowJudge(fitted, window, reference, members, air_masses).judge()
         rows, species = fitted.block[window].usable, model.species_in(window)
-        cells = np.ix_(np.flatnonzero(rows), species)
+        cells = np.ix_(np.flatnonzero(rows), np.array(species))
         result.slant_mg_m2[cells], result.slant_err_mg_m2[cells] = judged.columns[rows], judged.errors[rows]
         result.residual[cells] = fit.noise[rows, None]
         result.snr[rows] = np.fmax(result.snr, 1 / fit.noise)[rows]
