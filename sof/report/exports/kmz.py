@@ -16,7 +16,6 @@ from sof.arrays import FloatArray
 from sof.flux.geometry import WGS84
 from sof.report.colours import series_colour
 from sof.report.content import ReportContent
-from sof.report.exports.archive import archive_member
 from sof.report.ground.layout import GroundLayout, column_range_mg_m2
 from sof.report.ground.route import Route, longitude_near
 from sof.report.ground.transects import TransectView
@@ -47,7 +46,7 @@ def write_kmz(content: ReportContent, layout: GroundLayout, path: Path) -> None:
     route = layout.route
     places = np.array(_coordinates(np.column_stack([route.longitude, route.latitude])), dtype=object)
     with zipfile.ZipFile(path, "w") as archive:
-        with archive.open(archive_member("doc.kml"), "w") as stream:
+        with archive.open(_archive_member("doc.kml"), "w") as stream:
             render(
                 "survey.kml",
                 stream,
@@ -59,7 +58,7 @@ def write_kmz(content: ReportContent, layout: GroundLayout, path: Path) -> None:
                 emissions=layout.emissions,
                 ring_text=lambda ring: " ".join(_coordinates(np.array(ring.coords))),
             )
-        archive.writestr(archive_member("source.png"), _source_icon())
+        archive.writestr(_archive_member("source.png"), _source_icon())
 
 
 def _description(footnote: str, title: str, facts: list[tuple[str, str]]) -> Markup:
@@ -121,3 +120,10 @@ def _source_icon() -> bytes:
     encoded = io.BytesIO()
     icon.save(encoded, "PNG")
     return encoded.getvalue()
+
+
+def _archive_member(name: str) -> zipfile.ZipInfo:
+    member = zipfile.ZipInfo(name)  # dated 1980, and not today, so that the bytes repeat
+    member.compress_type = zipfile.ZIP_DEFLATED
+    member.external_attr = 0o644 << 16
+    return member

@@ -1,23 +1,17 @@
 """survey.xlsx: the result tables for a spreadsheet, with numbers as numbers and times as dates."""
 
-import io
-import zipfile
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Callable, Mapping
 from datetime import datetime
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from openpyxl import Workbook
-from openpyxl.cell import WriteOnlyCell
-from openpyxl.styles import Alignment, Font, PatternFill
-from openpyxl.utils import get_column_letter
-from openpyxl.writer.excel import ExcelWriter
+from xlsxwriter import Workbook
 
 from sof import __version__
 from sof.report.content import ReportContent
-from sof.report.exports.archive import archive_member
 from sof.report.templating import printable
 
 _UNITS = {
@@ -37,34 +31,28 @@ _ABOUT = {
 
 
 def write_workbook(content: ReportContent, tables: Mapping[str, pd.DataFrame], path: Path) -> None:
-    book = Workbook(write_only=True)
-    book.properties.creator, book.properties.title = f"sof {__version__}", printable(content.name)[:255]
-    book.properties.created = book.properties.modified = _NO_DATE
+    """XlsxWriter takes under half the time that openpyxl does, and writes the same bytes each time."""
     about = {"campaign": content.name, "data": content.provenance, "times": content.zone_name} | _ABOUT
     about_table = pd.DataFrame([item for item in about.items() if item[1]], columns=["subject", "meaning"])
-    for name, table in {**tables, "about": about_table}.items():
-        _write_sheet(book.create_sheet(name), content.marked(table), content)
-    saved = io.BytesIO()
-    ExcelWriter(book, zipfile.ZipFile(saved, "w")).save()
-    with zipfile.ZipFile(saved) as parts, zipfile.ZipFile(path, "w") as archive:
-        for name in parts.namelist():
-            archive.writestr(archive_member(name), parts.read(name))
+    with path.open("wb") as stream, Workbook(stream, {"in_memory": True}) as book:
+        book.set_properties(
+            {"author": f"sof {__version__}", "title": printable(content.name)[:255], "created": _NO_DATE}
+        )
+        style = cache(lambda **properties: book.add_format(properties))
+        for name, table in {**tables, "about": about_table}.items():
+            _write_sheet(book.add_worksheet(name), style, content.marked(table), content)
 
 
-def _write_sheet(sheet: Any, table: pd.DataFrame, content: ReportContent) -> None:
-    headings = []
-    for number, (name, column) in enumerate(table.items(), start=1):
-        cell = _text_cell(sheet, heading := _heading(str(name), column, content))
-        cell.font, cell.fill = Font(name="Calibri", bold=True, color="FFFFFF"), PatternFill("solid", "0B5C8C")
-        cell.alignment = Alignment(wrap_text=True, vertical="top")
-        sheet.column_dimensions[get_column_letter(number)].width = _width(heading, column)
-        headings.append(cell)
-    sheet.freeze_panes = "A2"
-    sheet.row_dimensions[1].height = 32
-    sheet.auto_filter.ref = f"A1:{get_column_letter(len(headings))}{len(table) + 1}"
-    sheet.append(headings)
-    for row in zip(*(_cells(sheet, column, content) for _, column in table.items()), strict=True):
-        sheet.append(row)
+def _write_sheet(sheet: Any, style: Callable[..., Any], table: pd.DataFrame, content: ReportContent) -> None:
+    of_headings = style(bold=True, font_color="#FFFFFF", bg_color="#0B5C8C", text_wrap=True, valign="top")
+    for number, (name, column) in enumerate(table.items()):
+        heading = _heading(str(name), column, content)
+        sheet.set_column(number, number, _width(heading, column))
+        sheet.write_string(0, number, printable(heading), of_headings)
+        _write_column(sheet, style, number, column, content)
+    sheet.freeze_panes(1, 0)
+    sheet.set_row(0, 32)
+    sheet.autofilter(0, 0, len(table), len(table.columns) - 1)
 
 
 def _heading(name: str, column: pd.Series, content: ReportContent) -> str:
@@ -84,41 +72,32 @@ def _width(heading: str, column: pd.Series) -> int:
     return min(max(longest, *map(len, heading.split()), len(heading) // 2 + 2) + 4, _WIDEST_COLUMN)
 
 
-def _cells(sheet: Any, column: pd.Series, content: ReportContent) -> Iterator[Any]:
+def _write_column(
+    sheet: Any, style: Callable[..., Any], number: int, column: pd.Series, content: ReportContent
+) -> None:
     if column.dtype.kind == "M":
-        local = column.dt.round("ms").dt.tz_convert(content.options.zone).dt.tz_localize(None)
-        return (
-            None if pd.isna(time) else _styled(sheet, time.to_pydatetime(), "yyyy-mm-dd hh:mm:ss")
-            for time in local
-        )
-    if column.dtype.kind == "f":
-        is_place = str(column.name).endswith("itude")
-        return (
-            _styled(sheet, value, "0.000000" if is_place else _number_format(value))
-            if np.isfinite(value)
-            else None
-            for value in column.tolist()
-        )
-    values = column.astype(object).where(column.notna() & (column != ""), None).tolist()
-    return (_text_cell(sheet, value) if isinstance(value, str) else value for value in values)
+        column = column.dt.round("ms").dt.tz_convert(content.options.zone).dt.tz_localize(None)
+    is_place = str(column.name).endswith("itude")
+    for row, (value, is_known) in enumerate(
+        zip(column.tolist(), column.notna().tolist(), strict=True), start=1
+    ):
+        if not is_known or value == "":
+            continue
+        if isinstance(value, str):
+            # With the prefix, what looks like a formula stays text when the cell is edited, too.
+            guard = style(quote_prefix=True) if value.startswith(("=", "+", "-", "@")) else None
+            sheet.write_string(row, number, printable(value)[:_LONGEST_TEXT], guard)
+        elif isinstance(value, datetime):
+            sheet.write_datetime(row, number, value, style(num_format="yyyy-mm-dd hh:mm:ss"))
+        elif not isinstance(value, float):
+            sheet.write(row, number, value)
+        elif math.isfinite(value):
+            sheet.write_number(
+                row, number, value, style(num_format="0.000000" if is_place else _number_format(value))
+            )
 
 
 def _number_format(value: float) -> str:
     """The cell keeps every digit, and shows at least three."""
     size = abs(value)
     return "0.00" if size >= 1 or size < 1e-9 else "0.0000" if size >= 0.01 else "0.00E+00"
-
-
-def _styled(sheet: Any, value: object, number_format: str) -> Any:
-    cell = WriteOnlyCell(sheet, value)
-    cell.number_format = number_format
-    return cell
-
-
-def _text_cell(sheet: Any, text: str) -> Any:
-    """openpyxl would take "=1+1" for a formula and "#N/A" for an error."""
-    cell = WriteOnlyCell(sheet, printable(text)[:_LONGEST_TEXT])
-    cell.data_type = "s"
-    if text.startswith(("=", "+", "-", "@")):
-        cell.quotePrefix = True  # it stays text when the cell is edited, too
-    return cell
