@@ -1,5 +1,6 @@
 """Reuse of columns, resuming, and several processes or machines."""
 
+import ctypes
 import multiprocessing
 import os
 import shutil
@@ -17,6 +18,7 @@ from sof.library.library import open_library
 from sof.simulation.spc_writer import spc_bytes
 from tests.processing.folders import copied, edit, simulated
 
+UNDER_WINE = sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version")
 SPECTRA, BLOCK = 168, 21
 RATES = {"ethene": 60.0, "SO2": 1200.0}
 
@@ -147,6 +149,7 @@ def test_a_refused_survey_leaves_nothing_behind(campaign, tmp_path, workers):
     assert not (tmp_path / "new").exists()
 
 
+@pytest.mark.skipif(UNDER_WINE, reason="Dask waits for ever for Windows' coarse clock, which Wine lacks")
 def test_a_cluster_that_loses_a_worker_gives_the_same_numbers(campaign, tmp_path, monkeypatch):
     from distributed import LocalCluster
 
