@@ -12,6 +12,7 @@ from sof.campaign.settings.spellings import respelled
 from sof.campaign.settings.toml_text import parse_toml
 from sof.errors import SofError
 from sof.formats.limits import read_limited
+from sof.store.schema import store_path
 
 MAX_TOML_BYTES = 2**20
 _NAME = "campaign.toml"
@@ -43,4 +44,6 @@ def _find_toml(path: Path) -> Path:
         return found
     if (by_notepad := path / known.find(path, f"{_NAME}.txt")).exists():
         raise SofError(f"{path} has {by_notepad.name} but no {_NAME}. Remove the .txt that the editor added.")
+    if store_path(path).exists():
+        raise SofError(f"{path} has a recording but no {_NAME}. `sof store salvage` makes a campaign of it.")
     raise SofError(f"{path} has no {_NAME}. Give a campaign's folder, or start one with `sof init`.")

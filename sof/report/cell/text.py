@@ -23,8 +23,12 @@ def headline(row: Mapping[str, Any]) -> str:
     return f"{text} ({'; '.join(remarks)})" if remarks else text
 
 
-def _calibrated_deltas(row: Mapping[str, Any]) -> list[str]:
-    return [
+def _calibrated_values(row: Mapping[str, Any]) -> list[str]:
+    lines = []
+    if is_known(ppm := row.get("co2_calibrated_ppm")):
+        err = row.get("co2_calibrated_err_ppm")
+        lines.append(f"CO2, calibrated: {ppm:.2f}" + (f" ± {err:.2f}" if is_known(err) else "") + " ppm")
+    return lines + [
         f"delta-13C, {method} calibration: {delta:.3f}"
         + (f" ± {err:.3f}" if is_known(err := row[f"delta13c_{method}_err_permil"]) else "")
         + " permil"
@@ -42,7 +46,7 @@ def calibrated_lines(row: Mapping[str, Any]) -> list[str]:
         lines.append(
             f"delta-13C, uncalibrated: {delta:.3f} permil" + (f", off by {off:+.3f}" if is_known(off) else "")
         )
-    return [row["name"], *(f"  {line}" for line in (*lines, *_calibrated_deltas(row), row["notes"]) if line)]
+    return [row["name"], *(f"  {line}" for line in (*lines, *_calibrated_values(row), row["notes"]) if line)]
 
 
 def details(row: Mapping[str, Any]) -> list[str]:
@@ -70,7 +74,7 @@ def details(row: Mapping[str, Any]) -> list[str]:
             f"delta-13C, uncalibrated: {_with_error(row['delta13c_permil'], row['delta13c_err_permil'])} permil; "
             f"{row['delta13c_permil_per_k']:+.2f} per K, {row['delta13c_permil_per_hpa']:+.2f} per hPa"
         )
-    lines += _calibrated_deltas(row)
+    lines += _calibrated_values(row)
     if has("factor"):
         lines.append(f"divided by the correction factor {row['factor']:.4f}")
     if has("stability"):
