@@ -10,6 +10,7 @@ from sof.cli.app import main
 
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+os.environ["MPLBACKEND"] = "Agg"  # on a desktop, such as Windows, plots would otherwise open windows
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None,
