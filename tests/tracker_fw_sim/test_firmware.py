@@ -1,4 +1,5 @@
 import re
+import sys
 from pathlib import Path
 
 import pytest
@@ -55,8 +56,11 @@ def test_the_documented_session_is_what_the_firmware_does():
             machine.run(int(line.split(",")[1]) / 1000 - machine.time_s)
         heard += machine.read()
         assert frame(line[1:-5]) == line.encode() + b"\n"
-        # The servo loop magnifies the last bit of a sine, in which systems differ, to thousandths of a degree.
-        assert pytest.approx(fields(line), abs=0.01) in map(fields, heard.decode().splitlines())
+        if sys.platform == "win32":
+            # Its sines differ in the last bit, which the servo loop magnifies to thousandths of a degree.
+            assert pytest.approx(fields(line), abs=0.01) in map(fields, heard.decode().splitlines())
+        else:
+            assert line.encode() in heard
 
 
 @pytest.mark.parametrize(
