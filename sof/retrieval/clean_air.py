@@ -53,8 +53,11 @@ def _floor(series: FloatArray, fewest: int, max_rise: float, unusual_rise: float
     floor = tilts[np.count_nonzero(series < tilts + 2 * _CLEAN_SIGMAS, axis=1).argmax()]
     tilt = (floor[-1] - floor[0]) * position
     series, floor = series - tilt, floor - tilt
+    near = np.zeros(len(series), bool)
     for _ in range(8):
-        near = series < floor + _CLEAN_SIGMAS
+        before, near = near, series < floor + _CLEAN_SIGMAS
+        if (near == before).all():
+            break
         offset = position - position[near].mean()
         rise = offset[near] @ series[near] / (offset[near] @ offset[near] + 0.3)
         floor = np.clip(rise, -max_rise, max_rise) * offset

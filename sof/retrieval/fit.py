@@ -18,6 +18,7 @@ from sof.retrieval.instrument.disturbances import Disturbances, Flicker, fringe_
 from sof.retrieval.model import WorkingLineShape
 from sof.retrieval.noise import Noise
 from sof.retrieval.optics import DARKEST_SKY, Optics
+from sof.retrieval.tiles import Tiles
 
 _OPAQUE = 0.06  # of the window's brightest signal: darker points are left out
 _BROAD_POINTS = 30
@@ -95,6 +96,15 @@ class Design:
         strengths, mixes = np.linalg.eigh(self._scaled @ self._scaled.T)
         kept = strengths > 1e-11
         return (mixes[:, kept] / np.sqrt(strengths[kept])).T @ self._scaled
+
+    @cached_property
+    def tiles(self) -> Tiles:
+        return Tiles(self.used)
+
+    @cached_property
+    def taken_by_tile(self) -> FloatArray:
+        """The energy that the terms take out of white noise with a variance of 1."""
+        return self.tiles.energy(self.basis.astype(np.float32)).sum(axis=0)
 
     def unexplained(self, rows: FloatArray) -> FloatArray:
         return rows - (rows @ self.basis.T) @ self.basis
@@ -197,7 +207,7 @@ class WindowFitter:
 
     def modelled(self, terms: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Return the exact model's signal, its derivative by each term, and the plume's transmittance."""
-        plume, slopes = self.optics.transmittance(self._rows, terms[: len(self.gases)])
+        plume, slopes = self.optics.with_slopes(self._rows, terms[: len(self.gases)])
         offset = self.places["offset"]
         factors = terms.copy()
         factors[offset] = 0
@@ -208,7 +218,7 @@ class WindowFitter:
 
     def optical_depths(self, fit: WindowFit, row: int) -> tuple[FloatArray, FloatArray]:
         """Return the plume's measured and fitted optical depth: NaN at points left out."""
-        plume = np.maximum(self.optics.transmittance(self._rows, fit.columns[row])[0], 1e-3)
+        plume = np.maximum(self.optics.transmittance(self._rows, fit.columns[row]), 1e-3)
         misfit = fit.residual[row] / self._divisor
         measured = np.maximum(plume + misfit, 1e-3) if row in fit.exact else plume * np.exp(misfit)
         return np.where(self.used, -np.log(measured), np.nan), np.where(self.used, -np.log(plume), np.nan)

@@ -217,12 +217,14 @@ def _trends(fitted: BlockFit, air_masses: FloatArray) -> dict[int, FloatArray]:
             continue
         if len(thin) < 4 * MIN_MEMBERS or np.ptp(air_masses[thin]) < 0.005 * air_masses.mean():
             continue
-        path, residuals = air_masses[thin] - air_masses[thin].mean(), fit.residual[thin]
-        trend = (path / (path @ path)).astype(np.float32) @ residuals
+        path, weights = air_masses[thin] - air_masses[thin].mean(), np.zeros(len(air_masses), np.float32)
+        weights[thin] = path / (path @ path)
+        trend = weights @ fit.residual
         noise = np.median(fit.noise[thin])
         if trend @ trend > _CLEAR_TREND * fitted.fitters[index].design.freedom * noise**2 / (path @ path):
             # An unknown gas at one end of the block makes a trend too, but no straight one.
-            crooked = np.var(residuals @ trend / (trend @ trend) - path) - 3 * noise**2 / (trend @ trend)
+            shown = (fit.residual @ trend)[thin] / (trend @ trend)
+            crooked = np.var(shown - path) - 3 * noise**2 / (trend @ trend)
             if crooked < _CROOKED * np.var(path):
                 trends[index] = trend.astype(float)
     return trends

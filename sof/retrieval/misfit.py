@@ -10,70 +10,29 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
-from scipy.ndimage import uniform_filter1d
-from scipy.sparse import csr_array
 
 from sof.arrays import BoolArray, FloatArray
 from sof.retrieval.fit import Design, WindowFit
 
-_FIRST_BAND = 8  # harmonics
-_NEIGHBOURS = 5  # tiles that are taken to be equally strong
 _LEAST_LEFT = 0.1  # of a tile, the share that a fit is taken to leave in the residual
 _CHANCE_SIGMAS = 3.0
 _NEARBY_SPECTRA = 12
-
-
-class Tiles:
-    """An orthogonal wavelet transform: bands of path difference, each resolved in wavenumber."""
-
-    def __init__(self, size: int) -> None:
-        self._size, self._padded = size, fft.next_fast_len(size, real=True)
-        last, edges = self._padded // 2 + 1, [0]
-        while edges[-1] < last:
-            edges.append(edges[-1] + max(min(edges[-1], 2 ** int(np.log2(max(last / 5, 1)))), _FIRST_BAND))
-        edges[-1] = last
-        self._bands = [slice(*pair) for pair in zip(edges, edges[1:], strict=False)]
-        self.opd_fraction = np.arange(last) / (last - 1)
-
-    def energy(self, rows: FloatArray) -> FloatArray:
-        """Return each row's sum of squares, tile by tile."""
-        transform = fft.rfft(rows, self._padded, norm="ortho")
-        transform[:, 0] *= 0.5**0.5
-        for band in self._bands:
-            transform[:, band] = fft.ifft(transform[:, band], norm="ortho")
-        return 2 * (transform.real**2 + transform.imag**2)
-
-    def spread(self, values: FloatArray) -> FloatArray:
-        parts = [uniform_filter1d(values[..., band], _NEIGHBOURS, mode="wrap") for band in self._bands]
-        return np.concatenate(parts, axis=-1)
-
-    def band_means(self, values: FloatArray) -> FloatArray:
-        return np.concatenate([np.full(len(values[band]), values[band].mean()) for band in self._bands])
-
-    def room(self, used: BoolArray) -> FloatArray:
-        """Return the energy in each tile of white noise that has a variance of 1 at the points used."""
-        counts = np.concatenate([[0], np.cumsum(np.tile(np.pad(used, (0, self._padded - self._size)), 2))])
-        parts = []
-        for band in self._bands:
-            width = self._padded / (band.stop - band.start)
-            edges = self._padded + 0.5 + width * (np.arange(band.stop - band.start + 1) - 0.5)
-            parts.append(2 * np.diff(np.interp(edges, np.arange(len(counts)), counts)) / width)
-        return np.concatenate(parts)
+_SUMMED_AT_ONCE = 48  # spectra: few means hold any of them
 
 
 class Harm:
     """Turns residuals into variances of the sums that `estimators` measure: a row for each.
 
-    `basis` is orthonormal, and spans all that was fitted.
+    `besides` are orthonormal rows that were fitted too, to what the design leaves.
     """
 
-    def __init__(self, design: Design, estimators: FloatArray, basis: FloatArray | None = None) -> None:
-        self._tiles = tiles = Tiles(len(design.used))
-        room = tiles.room(design.used)
-        taken = tiles.energy((design.basis if basis is None else basis).astype(np.float32)).sum(axis=0)
-        left = np.maximum(room - taken, 0.04)
-        share = np.maximum(tiles.spread(left), _LEAST_LEFT * room.mean())
+    def __init__(self, design: Design, estimators: FloatArray, besides: FloatArray | None = None) -> None:
+        self._tiles = tiles = design.tiles
+        left = tiles.room - design.taken_by_tile
+        if besides is not None:
+            left -= tiles.energy(besides.astype(np.float32)).sum(axis=0)
+        left = np.maximum(left, 0.04)
+        share = np.maximum(tiles.spread(left), _LEAST_LEFT * tiles.room.mean())
         self._weights = tiles.spread(tiles.energy(estimators) / share).T
         of_noise = self._weights * (left * tiles.band_means(design.noise.power(tiles.opd_fraction)))[:, None]
         self.of_unit_noise = np.maximum(of_noise.sum(axis=0), 1e-300)
@@ -124,7 +83,12 @@ class PlumeMeans:
 
     @cached_property
     def residuals(self) -> FloatArray:
-        return csr_array(self.weights.astype(np.float32)) @ self.fit.residual
+        means = np.zeros((len(self.weights), self.fit.residual.shape[1]), np.float32)
+        for first in range(0, len(self.strength), _SUMMED_AT_ONCE):
+            rows = slice(first, first + _SUMMED_AT_ONCE)
+            holding = np.flatnonzero(self.weights[:, rows].any(axis=1))
+            means[holding] += self.weights[holding, rows].astype(np.float32) @ self.fit.residual[rows]
+        return means
 
     @cached_property
     def columns(self) -> FloatArray:

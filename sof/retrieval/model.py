@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -84,7 +85,14 @@ class Band:
         return (index >= EDGE_POINTS) & (index < self.grid.size - EDGE_POINTS)
 
     def polynomials(self, degree: int) -> FloatArray:
-        return np.polynomial.legendre.legvander(np.linspace(-1, 1, self.grid.size), degree).T
+        return _polynomials(self.grid.size, degree)
+
+
+@lru_cache(maxsize=64)
+def _polynomials(size: int, degree: int) -> FloatArray:
+    rows = np.polynomial.legendre.legvander(np.linspace(-1, 1, size), degree).T
+    rows.flags.writeable = False
+    return rows
 
 
 @dataclass(frozen=True, eq=False)

@@ -77,12 +77,22 @@ class Optics:
         halves = np.array([0.5 if one == other else 1.0 for one, other in pairs])
         return pairs, self._covariances([(rows[one], rows[other]) for one, other in pairs]) * halves[:, None]
 
-    def transmittance(self, rows: Sequence[int], columns_mg_m2: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return the plume's exact apparent transmittance, and its derivative by each of these columns."""
-        depths = self.window.depth_per_mg_m2[list(rows)]
-        plume = np.exp(-np.clip(columns_mg_m2.astype(np.float32) @ depths, -20, 60))
-        seen = self._through_sky(np.vstack([plume - 1, -plume * depths]), 2 * OVERSAMPLING) / self.seen_sky
+    def transmittance(self, rows: Sequence[int], columns_mg_m2: FloatArray) -> FloatArray:
+        """Return the plume's exact apparent transmittance."""
+        return 1 + self._exactly([self._fine_plume(rows, columns_mg_m2) - 1])[0]
+
+    def with_slopes(self, rows: Sequence[int], columns_mg_m2: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the same, and its derivative by each of these columns."""
+        plume = self._fine_plume(rows, columns_mg_m2)
+        seen = self._exactly(np.vstack([plume - 1, -plume * self.window.depth_per_mg_m2[list(rows)]]))
         return 1 + seen[0], seen[1:]
+
+    def _fine_plume(self, rows: Sequence[int], columns_mg_m2: FloatArray) -> FloatArray:
+        depth = columns_mg_m2.astype(np.float32) @ self.window.depth_per_mg_m2[list(rows)]
+        return np.exp(-np.clip(depth, -20, 60))
+
+    def _exactly(self, changes: Sequence[FloatArray] | FloatArray) -> FloatArray:
+        return self._through_sky(changes, 2 * OVERSAMPLING) / self.seen_sky
 
     def _covariances(self, pairs: Sequence[tuple[int, int]]) -> FloatArray:
         """Return how two gases' optical depths vary together under the line shape."""

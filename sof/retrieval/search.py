@@ -49,9 +49,9 @@ def gases_in(
     while chosen:
         estimators = np.linalg.pinv(patterns[chosen]).T
         amounts = left @ estimators.T
-        basis = np.vstack([design.basis, np.linalg.qr(patterns[chosen].T)[0].T])
+        besides = np.linalg.qr(patterns[chosen].T)[0].T
         variance = np.maximum(
-            Harm(design, estimators, basis).variance(left - amounts @ patterns[chosen]),
+            Harm(design, estimators, besides).variance(left - amounts @ patterns[chosen]),
             np.sum(design.noise.correlate(estimators) * estimators, axis=1),
         )
         sigmas, mg_m2 = amounts / np.sqrt(variance), amounts * noise[:, None] / size[chosen, 0]

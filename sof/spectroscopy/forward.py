@@ -12,6 +12,7 @@ from sof.spectroscopy.spectrum import Grid
 
 _OVERSAMPLING = 12  # of the Nyquist rate, so that a cubic spline is good to 4e-6 at the band limit
 _PADDING_RESOLUTIONS = 200
+_VECTOR_BYTES = 16  # scipy transforms as many rows as fill this in the time of one, and the rest one by one
 
 
 def convolve(
@@ -29,7 +30,8 @@ def convolve(
     to go on at its end values, so give the grid a margin of some tens of resolution widths.
     """
     padding = math.ceil(_PADDING_RESOLUTIONS * line_shape.resolution_cm1 / grid.step_cm1)
-    padded = _made_periodic(values, min(padding, grid.size))
+    rows = values.reshape(-1, values.shape[-1])
+    padded = _made_periodic(rows, min(padding, grid.size))
     size = padded.shape[-1]
     period_cm1 = size * grid.step_cm1
     limit = line_shape.max_opd_cm * (1 - stretch) * period_cm1
@@ -43,7 +45,8 @@ def convolve(
     transform = fft.rfft(padded)[..., : len(harmonic)]
     transform *= (modulation / spline_response * (knots / size)).astype(transform.dtype)  # float32 stays so
     position = (wavenumber_cm1 / (1 - stretch) - grid.start_cm1) * (knots / period_cm1)
-    return _periodic_spline(fft.irfft(transform, knots), position)
+    seen = _periodic_spline(fft.irfft(transform, knots)[: len(rows)], position)
+    return seen.reshape(*values.shape[:-1], len(position))
 
 
 def observed_transmittance(
@@ -58,14 +61,17 @@ def observed_transmittance(
     return convolve(np.exp(-optical_depth), grid, line_shape, wavenumber_cm1, stretch=stretch)
 
 
-def _made_periodic(values: FloatArray, padding: int) -> FloatArray:
-    """Append a smooth bridge from the last value back to the first."""
-    size = values.shape[-1]
+def _made_periodic(rows: FloatArray, padding: int) -> FloatArray:
+    """Append a smooth bridge from the last value back to the first, and empty rows that speed up the FFT."""
+    count, size = rows.shape
     blend = _blend(fft.next_fast_len(size + padding, real=True) - size)
-    last, first = values[..., -1:], values[..., :1]
-    return np.concatenate(
-        [values, last + (first - last) * blend.astype(np.result_type(values, np.float32))], axis=-1
-    )
+    kind = np.result_type(rows, np.float32)
+    together = _VECTOR_BYTES // kind.itemsize
+    empty = -count % together if count % together > 1 else 0
+    padded = np.zeros((count + empty, size + len(blend)), kind)
+    padded[:count, :size] = rows
+    padded[:count, size:] = rows[:, -1:] + (rows[:, :1] - rows[:, -1:]) * blend.astype(kind)
+    return padded
 
 
 @functools.lru_cache(maxsize=16)
@@ -79,10 +85,10 @@ def _periodic_spline(coefficients: FloatArray, position: FloatArray) -> FloatArr
     after = position - below
     before = 1 - after
     weights = (
-        before**3 / 6,
+        before**2 * before / 6,
         2 / 3 - after**2 * (1 - after / 2),
         2 / 3 - before**2 * (1 - before / 2),
-        after**3 / 6,
+        after**2 * after / 6,
     )
     result = np.zeros((*coefficients.shape[:-1], len(position)))
     for offset, weight in enumerate(weights, start=-1):

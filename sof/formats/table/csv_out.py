@@ -1,7 +1,8 @@
 """The one CSV writer: UTF-8, UTC times, and text that no spreadsheet takes for a formula."""
 
-import csv
+import re
 from pathlib import Path
+from typing import TextIO
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,8 @@ import pandas as pd
 from sof.files import replacing
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_ROWS_AT_ONCE = 20_000
+_NEEDS_QUOTES = re.compile('[,"\n]')
+_ROWS_AT_ONCE = 2000
 
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
@@ -18,8 +20,7 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
         replacing(path) as temporary,
         temporary.open("w", encoding="utf-8", errors="replace", newline="") as out,
     ):
-        writer = csv.writer(out, lineterminator="\n")
-        writer.writerow(inert_text(str(name)) for name in frame.columns)
+        _write_rows(out, [[_field(str(name))] for name in frame.columns])
         times = {name: iso_times(column) for name, column in frame.items() if column.dtype.kind == "M"}
         for first in range(0, len(frame), _ROWS_AT_ONCE):
             rows = slice(first, first + _ROWS_AT_ONCE)
@@ -27,7 +28,7 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
                 times[name][rows] if name in times else _cells(column.iloc[rows])
                 for name, column in frame.items()
             ]
-            writer.writerows(zip(*cells, strict=True))
+            _write_rows(out, cells)
 
 
 def iso_times(times: pd.Series | pd.DatetimeIndex) -> list[str]:
@@ -46,14 +47,27 @@ def inert_text(text: str) -> str:
     return f"'{text}" if text.lstrip(" \n").startswith(_FORMULA_STARTS) else text
 
 
+def _write_rows(out: TextIO, columns: list[list[str]]) -> None:
+    """The csv module takes as long to look for quotes in numbers as it takes to spell them."""
+    out.writelines((",".join(row) or '""') + "\n" for row in zip(*columns, strict=True))
+
+
+def _field(text: str) -> str:
+    text = inert_text(text)
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
 def _cells(column: pd.Series) -> list[str]:
     if isinstance(column.dtype, np.dtype) and column.dtype.kind == "f":
-        spelling = "%.7g" if column.dtype.itemsize == 4 else "%.12g"
-        return [spelling % value if value - value == 0 else "" for value in column.tolist()]
+        spelling = "%.7g," if column.dtype.itemsize == 4 else "%.12g,"
+        cells = (spelling * len(column) % tuple(column.tolist())).split(",")[:-1]
+        for row in np.flatnonzero(~np.isfinite(column.to_numpy())).tolist():
+            cells[row] = ""
+        return cells
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iub":
         return list(map(str, column.tolist()))
     values = column.tolist()
-    texts = {text: inert_text(text) for text in {value for value in values if type(value) is str}}
+    texts = {text: _field(text) for text in {value for value in values if type(value) is str}}
     return [texts[value] if type(value) is str else _cell(value) for value in values]
 
 
@@ -62,4 +76,4 @@ def _cell(value: object) -> str:
         return ""
     if isinstance(value, pd.Timestamp):
         return iso_times(pd.DatetimeIndex([value]))[0]
-    return str(value) if isinstance(value, int | float | np.number | np.bool_) else inert_text(str(value))
+    return str(value) if isinstance(value, int | float | np.number | np.bool_) else _field(str(value))

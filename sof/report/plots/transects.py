@@ -60,12 +60,10 @@ def transect_panels(content: ReportContent, transects: list[TransectView]) -> It
             if len(plume_km):
                 chart.band(_BLUE, x=(plume_km[0], plume_km[-1]))
             measured = own[is_measured[name][rows[own]]]
-            gaps = np.flatnonzero(np.abs(np.diff(counts[name][rows[measured]])) > 1) + 1
-            chart.line(
-                np.insert(distance_km[measured], gaps, np.nan),
-                np.insert(values[measured], gaps, np.nan),
-                _BLUE,
-            )
+            along_own_km, values_own = distance_km[measured], values[measured]
+            if len(gaps := np.flatnonzero(np.abs(np.diff(counts[name][rows[measured]])) > 1) + 1):
+                along_own_km, values_own = np.insert([along_own_km, values_own], gaps, np.nan, axis=1)
+            chart.line(along_own_km, values_own, _BLUE)
             if len(own) <= _FEW_POINTS:
                 chart.dots(along_km, column, _BLUE)
             chart.line(distance_km[measured], baselines[name][measured], _RED, width=1, dashed=True)

@@ -4,6 +4,7 @@ A spectrum is oversampled through its Fourier transform, and a cubic spline is e
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
@@ -33,25 +34,31 @@ def derivative(values: FloatArray, order: int) -> FloatArray:
     return np.convolve(values, _DERIVATIVE_KERNELS[order], mode="same")
 
 
+@lru_cache(maxsize=32)
+def _oversampling(axis: Grid, step_cm1: float) -> tuple[FloatArray, FloatArray, int]:
+    """Return the taper of a segment, the gain of each harmonic that is kept, and the number of knots."""
+    period_cm1 = axis.size * axis.step_cm1
+    knots = fft.next_fast_len(math.ceil(_OVERSAMPLING * period_cm1 / step_cm1), real=True)
+    harmonic = np.arange(min((axis.size + 1) // 2, math.ceil(period_cm1 / (2 * step_cm1))))
+    spline_response = (2 + np.cos(2 * np.pi * harmonic / knots)) / 3
+    gain = band_limit(harmonic / period_cm1, step_cm1) / spline_response * (knots / axis.size / 6)
+
+    ramp_points = math.ceil(TAPER_POINTS * step_cm1 / axis.step_cm1)
+    from_end = np.minimum(np.arange(axis.size), np.arange(axis.size)[::-1]) + 0.5
+    taper = np.sin(np.pi / 2 * np.sin(np.pi / 2 * np.minimum(from_end / ramp_points, 1)) ** 2) ** 2
+    return taper.astype(np.float32), gain.astype(np.complex64), knots
+
+
 class BandLimited:
     """Rows of samples on `axis`, as continuous functions that hold nothing finer than `step_cm1` can."""
 
     def __init__(self, rows: FloatArray, axis: Grid, step_cm1: float) -> None:
-        period_cm1 = axis.size * axis.step_cm1
-        knots = fft.next_fast_len(math.ceil(_OVERSAMPLING * period_cm1 / step_cm1), real=True)
-        harmonic = np.arange(min((axis.size + 1) // 2, math.ceil(period_cm1 / (2 * step_cm1))))
-        spline_response = (2 + np.cos(2 * np.pi * harmonic / knots)) / 3
-        gain = band_limit(harmonic / period_cm1, step_cm1) / spline_response * (knots / axis.size / 6)
-
-        ramp_points = math.ceil(TAPER_POINTS * step_cm1 / axis.step_cm1)
-        from_end = np.minimum(np.arange(axis.size), np.arange(axis.size)[::-1]) + 0.5
-        taper = np.sin(np.pi / 2 * np.sin(np.pi / 2 * np.minimum(from_end / ramp_points, 1)) ** 2) ** 2
-
-        transform = fft.rfft(rows * taper.astype(np.float32))[:, : len(harmonic)]
-        transform *= gain.astype(np.float32)
+        taper, gain, knots = _oversampling(axis, step_cm1)
+        transform = np.zeros((len(rows), knots // 2 + 1), np.complex64)
+        np.multiply(fft.rfft(rows * taper)[:, : len(gain)], gain, out=transform[:, : len(gain)])
         self._coefficients = fft.irfft(transform, knots)
         self._start_cm1 = axis.start_cm1
-        self._knots_per_cm1 = knots / period_cm1
+        self._knots_per_cm1 = knots / (axis.size * axis.step_cm1)
 
     def sample(self, grid: Grid, stretch: FloatArray, shift_cm1: FloatArray) -> FloatArray:
         """Return each row where true wavenumbers appear in it: at true * (1 - stretch) - shift."""

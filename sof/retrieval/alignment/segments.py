@@ -62,27 +62,44 @@ def find_cut(wavenumber_cm1: FloatArray, band: Band) -> Cut:
     )
 
 
+class _Stack:
+    """One band of successive spectra, each scaled to a mean of 1. See `Segments` for the other fields."""
+
+    def __init__(self, values: FloatArray, cut: Cut) -> None:
+        measured = values[:, cut.target]
+        top = measured.max(axis=1, keepdims=True)
+        at_top = np.count_nonzero(measured == top, axis=1)
+        self.clipped = (at_top > max(5, _FLAT_TOP_FRACTION * measured.shape[1])) & (top[:, 0] > 0)
+        mean = values.mean(axis=1)
+        values /= mean[:, None]
+        square_sum = np.einsum("ij,ij->i", values, values)
+        lit = square_sum * _LIT**2 < values.shape[1]
+        self.level = np.where(np.isfinite(mean), np.maximum(mean, 0) * lit, np.nan)
+        values[~(square_sum < 1e12)] = 0
+        self.scaled, self.axis = values, cut.axis
+
+
 class _Batch:
-    """Successive spectra with one wavenumber axis."""
+    """Successive spectra with one wavenumber axis. It has `stacks` once it is closed."""
 
     def __init__(self, cuts: dict[Band, Cut]) -> None:
         self.cuts = cuts
         self.rows: list[int] = []
+        self.stacks: dict[Band, _Stack] = {}
         self._values = {
             band: np.empty((_BATCH_ROWS, cut.axis.size), np.float32) for band, cut in cuts.items()
         }
 
     def add(self, row: int, value: FloatArray) -> None:
         for band, cut in self.cuts.items():
-            segment = self._values[band][len(self.rows)]
-            segment[cut.target] = value[cut.source]
-            if cut.target.start > 0 or cut.target.stop < len(segment):
-                segment[: cut.target.start] = segment[cut.target.start]
-                segment[cut.target.stop :] = segment[cut.target.stop - 1]
+            self._values[band][len(self.rows), cut.target] = value[cut.source]
         self.rows.append(row)
 
-    def values(self, band: Band) -> FloatArray:
-        return self._values[band][: len(self.rows)]
+    def close(self) -> None:
+        for band, cut in self.cuts.items():
+            values, (first, stop) = self._values[band][: len(self.rows)], (cut.target.start, cut.target.stop)
+            values[:, :first], values[:, stop:] = values[:, first, None], values[:, stop - 1, None]
+            self.stacks[band] = _Stack(values, cut)
 
 
 class Segments:
@@ -102,51 +119,41 @@ class Segments:
         self._batches: dict[int, list[_Batch]] = {detector: [] for detector in self._bands_of}
         self._problems: dict[Band, dict[int, str]] = {band: {} for band in bands}
         self._cuts_by_axis: dict[tuple[float, ...], tuple[dict[Band, Cut], dict[Band, str]]] = {}
-        self._levels: dict[Band, FloatArray] = {}
-        with np.errstate(over="ignore", invalid="ignore"):
+        with np.errstate(all="ignore"):
             for scan in scans:
                 self._add({0: scan} if isinstance(scan, Spectrum) else scan)
+            for batches in filter(None, self._batches.values()):
+                batches[-1].close()
 
     def __len__(self) -> int:
         return len(self.strengths)
 
     def problems(self, band: Band) -> list[str]:
-        return [self._problems[band].get(row, "") for row in range(len(self))]
+        problems = self._problems[band]
+        return [problems.get(row, "") for row in range(len(self))]
 
     def level(self, band: Band) -> FloatArray:
         """Return each spectrum's mean signal: 0 for noise alone, NaN if it is missing or not numbers."""
-        if band not in self._levels:
-            level = self._levels[band] = np.full(len(self), np.nan)
-            with np.errstate(all="ignore"):
-                for batch in self._holding(band):
-                    values = batch.values(band)
-                    mean = values.mean(axis=1)
-                    scaled = values / mean[:, None]
-                    lit = np.einsum("ij,ij->i", scaled, scaled) * _LIT**2 < values.shape[1]
-                    level[batch.rows] = np.where(np.isfinite(mean), np.maximum(mean, 0) * lit, np.nan)
-        return self._levels[band]
+        level = np.full(len(self), np.nan)
+        for rows, stack in self._stacks(band):
+            level[rows] = stack.level
+        return level
 
     def clipped(self, band: Band) -> BoolArray:
         """Return which spectra have a flat top."""
         clipped = np.zeros(len(self), bool)
-        for batch in self._holding(band):
-            values = batch.values(band)[:, batch.cuts[band].target]
-            top = values.max(axis=1, keepdims=True)
-            at_top = np.count_nonzero(values == top, axis=1)
-            clipped[batch.rows] = (at_top > max(5, _FLAT_TOP_FRACTION * values.shape[1])) & (top[:, 0] > 0)
+        for rows, stack in self._stacks(band):
+            clipped[rows] = stack.clipped
         return clipped
 
     def curves(self, band: Band) -> Iterator[tuple[list[int], BandLimited]]:
         """Yield row numbers with their spectra, each scaled to a mean of 1."""
-        for batch in self._holding(band):
-            values = batch.values(band)
-            with np.errstate(all="ignore"):
-                scaled = values / values.mean(axis=1, keepdims=True)
-                scaled[~(np.einsum("ij,ij->i", scaled, scaled) < 1e12)] = 0
-            yield batch.rows, BandLimited(scaled, batch.cuts[band].axis, band.grid.step_cm1)
+        for rows, stack in self._stacks(band):
+            yield rows, BandLimited(stack.scaled, stack.axis, band.grid.step_cm1)
 
-    def _holding(self, band: Band) -> list[_Batch]:
-        return [batch for batches in self._batches.values() for batch in batches if band in batch.cuts]
+    def _stacks(self, band: Band) -> list[tuple[list[int], _Stack]]:
+        batches = (batch for batches in self._batches.values() for batch in batches)
+        return [(batch.rows, batch.stacks[band]) for batch in batches if band in batch.cuts]
 
     def _add(self, scan: Mapping[int, Spectrum] | str) -> None:
         row = len(self)
@@ -176,6 +183,8 @@ class Segments:
         cuts, problems = self._cuts_by_axis[key]
         batches = self._batches[detector]
         if not batches or batches[-1].cuts is not cuts or len(batches[-1].rows) == _BATCH_ROWS:
+            if batches:
+                batches[-1].close()  # while its values are still in the processor's cache
             batches.append(_Batch(cuts))
         batches[-1].add(row, 10.0**-spectrum.value if spectrum.kind == "absorbance" else spectrum.value)
         return problems
