@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,18 +14,26 @@ from sof.flux.decisions import Decision
 from sof.flux.options import SurveyOptions, Transect
 from sof.flux.road.amendments import Amended, Exclusion, Known, amend
 from sof.flux.road.day import day_spans, moving_spells
-from sof.flux.road.drive import Drive, drives_of
+from sof.flux.road.drive import drives_of
+from sof.flux.road.loops import LoopFinder
 from sof.flux.road.transects import Stretch, find_transects
 from sof.flux.site.areas import areas_of
 from sof.flux.times import span_text
-from sof.flux.transect.acceptance import Judgement, judge
+from sof.flux.transect.acceptance import Judgement, judge, with_note
 from sof.flux.transect.clean_air import with_clean_air
-from sof.flux.transect.crossing import Crossing, measure
-from sof.flux.transect.plume_limits import PlumeLimits, find_plume
+from sof.flux.transect.crossing import Crossing, Traverse
+from sof.flux.transect.plume_limits import PlumeLimits, PlumeSearch
 from sof.flux.wind.along_road import ASSUMED_LAYER
 from sof.flux.wind.records import Winds, wind_record
 
 WindTables = Sequence[tuple[str, pd.DataFrame]]
+
+
+class _Measured(NamedTuple):
+    plume: PlumeLimits
+    traverse: Traverse
+    crossing: Crossing
+    judgement: Judgement
 
 
 class Passes:
@@ -43,7 +51,9 @@ class Passes:
             with_clean_air(replace(drive, wind=self.winds.directions(drive.time_s, ASSUMED_LAYER)), spells)
             for drive, spells in zip(drives, self._spells, strict=True)
         ]
-        self._start_afresh()
+        self.areas = areas_of(options.sources, self.drives[0].plane)
+        self._searches: dict[tuple[Any, ...], PlumeSearch] = {}
+        self._measured: dict[tuple[Any, ...], _Measured] = {}
 
     @classmethod
     def of(
@@ -59,7 +69,8 @@ class Passes:
             return cls(columns, species, winds, options)
         if options.sources != earlier._options.sources:
             earlier._options = options
-            earlier._start_afresh()
+            earlier.areas = areas_of(options.sources, earlier.drives[0].plane, earlier.areas)
+            earlier.__dict__.pop("_found", None)
         return earlier
 
     def amended(self, listed: Sequence[Transect], decisions: Sequence[Decision]) -> Amended:
@@ -102,40 +113,56 @@ class Passes:
         )
         return columns is own_columns and tuple(species) == own_species and same_winds and same_rules
 
-    def _start_afresh(self) -> None:
-        self.areas = areas_of(self._options.sources, self.drives[0].plane)
-        self._plumes: dict[tuple[int, int, int], PlumeLimits] = {}
-        self._crossings: dict[tuple[Any, ...], tuple[Crossing, Judgement]] = {}
-        self.__dict__.pop("_found", None)
+    @cached_property
+    def _loop_finders(self) -> list[dict[tuple[int, int], LoopFinder]]:
+        return [
+            {spell: LoopFinder(drive.place_m[slice(*spell)]) for spell in spells}
+            for drive, spells in zip(self.drives, self._spells, strict=True)
+        ]
 
     @cached_property
     def _found(self) -> list[Stretch]:
         return [
             replace(stretch, vehicle=vehicle)
-            for vehicle, (drive, spells) in enumerate(zip(self.drives, self._spells, strict=True))
+            for vehicle, (drive, spells) in enumerate(zip(self.drives, self._loop_finders, strict=True))
             for stretch in find_transects(drive, spells, self.areas, partial(self._plume, vehicle))
         ]
 
     def _plume(self, vehicle: int, first: int, stop: int) -> PlumeLimits:
-        if (vehicle, first, stop) not in self._plumes:
-            self._plumes[vehicle, first, stop] = self._find_plume(self.drives[vehicle].part(first, stop))
-        return self._plumes[vehicle, first, stop]
+        return self._search(vehicle, first, stop, ()).limits(self.areas)
 
-    def _find_plume(self, part: Drive) -> PlumeLimits:
-        return find_plume(part, self._options.acceptance.min_clean_margin_percent / 100, self.areas)
+    def _search(self, vehicle: int, first: int, stop: int, left_out: tuple[Exclusion, ...]) -> PlumeSearch:
+        if (key := (vehicle, first, stop, left_out)) not in self._searches:
+            part = self.drives[vehicle].part(first, stop)
+            margin_share = self._options.acceptance.min_clean_margin_percent / 100
+            self._searches[key] = PlumeSearch(part.without(left_out) if left_out else part, margin_share)
+        return self._searches[key]
 
     def _crossing(self, one: Stretch, exclusions: Sequence[Exclusion]) -> tuple[Crossing, Judgement]:
         left_out = tuple(
             span for span in exclusions if span.start_s <= one.end_s and span.end_s >= one.start_s
         )
         key = one.vehicle, one.first, one.stop, one.closed, one.overrides, left_out
-        if key not in self._crossings:
-            part = self.drives[one.vehicle].part(one.first, one.stop)
-            part = part.without(left_out) if left_out else part
-            plume = self._find_plume(part) if left_out else self._plume(one.vehicle, one.first, one.stop)
-            crossing = measure(part, one.closed, one.overrides, plume, self.winds, self.areas, self._options)
-            self._crossings[key] = crossing, judge(crossing, self._options.acceptance)
-        return self._crossings[key]
+        known = self._measured.get(key)
+        if known is None or known.crossing.siting.areas != self.areas:
+            search = self._search(one.vehicle, one.first, one.stop, left_out)
+            known = self._measured[key] = self._measure(one, search, known)
+        return known.crossing, known.judgement
+
+    def _measure(self, one: Stretch, search: PlumeSearch, earlier: _Measured | None) -> _Measured:
+        """`earlier` is the same pass among other sources."""
+        plume, rules = search.limits(self.areas), self._options.acceptance
+        if earlier and earlier.plume is plume:
+            traverse, before = earlier.traverse, earlier.crossing.siting
+        else:
+            traverse = Traverse(search.drive, one.closed, one.overrides, plume, self.winds, self._options)
+            before = None
+        siting = traverse.siting(self.areas)
+        if earlier and before and (siting.role, siting.about) == (before.role, before.about):
+            crossing = replace(earlier.crossing, siting=siting)
+            return _Measured(plume, traverse, crossing, with_note(earlier.judgement, crossing, rules))
+        crossing = traverse.measure(siting)
+        return _Measured(plume, traverse, crossing, judge(crossing, rules))
 
 
 def _winds(tables: WindTables, time_s: FloatArray, options: SurveyOptions) -> tuple[Winds, list[str]]:

@@ -41,7 +41,9 @@ def analyse(
     memo: Memo | None = None,
     quick: bool = False,
 ) -> tables.Survey:
-    """Return the fluxes of every transect, and all that follows from them. `quick` leaves out the inversion.
+    """Return the fluxes of every transect, and all that follows from them.
+
+    `quick` leaves out the inversion, and where each spectrum's gas lay.
 
     `columns` needs time, latitude, longitude and a vertical `<species>_mg_m2` for each species. It may have
     quality, sun_elevation_deg, sun_azimuth_deg, altitude_m, reference and vehicle, and for each species
@@ -98,7 +100,7 @@ def analyse(
     return tables.Survey(
         fluxes=frames.frame(fluxes, tables.FLUX_COLUMNS),
         transects=frames.transects_frame(transects, drive.plane),
-        points=frames.points_frame(drive, emissions),
+        points=frames.points_frame(drive, emissions, place_gas=not quick),
         summary=summary,
         budget=frames.budget_frame(budgets),
         wind=frames.wind_frame(passes.winds.records, passes.time_s, float(np.median(heights_m))),

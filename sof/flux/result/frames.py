@@ -38,9 +38,11 @@ def frame(data: Sequence[FrameRow] | dict[str, Any], columns: Sequence[str]) -> 
             return np.asarray(values, dtype=bool if name in _FLAGS else int)
         if name.endswith(_NUMBER_ENDINGS):
             return np.asarray(values, dtype=float)
-        return pd.Series(values, dtype=object).fillna("").astype(str)
+        return pd.Index(
+            np.where(pd.isna(texts := np.asarray(values, dtype=object)), "", texts), dtype=str
+        ).values
 
-    return pd.DataFrame({name: typed(name) for name in columns})
+    return pd.DataFrame({name: typed(name) for name in columns}, copy=False)
 
 
 def flux_rows(
@@ -122,7 +124,7 @@ def rejected_rows(stretch: Stretch, emission: Emission | None) -> Iterator[Frame
             yield _identity(stretch) | {"species": name, "reason": reason}
 
 
-def points_frame(drive: Drive, emissions: Sequence[Emission]) -> pd.DataFrame:
+def points_frame(drive: Drive, emissions: Sequence[Emission], *, place_gas: bool) -> pd.DataFrame:
     baselines = [f"{name}_baseline_mg_m2" for name in drive.species]
     crossings = [one.crossing for one in emissions]
     if not crossings:
@@ -130,18 +132,19 @@ def points_frame(drive: Drive, emissions: Sequence[Emission]) -> pd.DataFrame:
     wind = np.concatenate(
         [one.wind.vectors if one.wind else np.full(len(one.drive), np.nan) for one in crossings]
     )
-    latitude, longitude = drive.plane.coordinates(np.concatenate([one.gas_m for one in crossings]))
+    names = np.array([one.stretch.name for one in emissions], dtype=object)
     data = {
-        "transect": np.repeat([one.stretch.name for one in emissions], [len(one.drive) for one in crossings]),
+        "transect": np.repeat(names, [len(one.drive) for one in crossings]),
         "row": np.concatenate([one.drive.row for one in crossings]),
         "time": np.concatenate([one.drive.time_s for one in crossings]),
         "distance_m": np.concatenate([one.drive.road_m - one.drive.road_m[0] for one in crossings]),
         "in_plume": np.concatenate([one.plume.any_window for one in crossings]),
         "wind_speed_m_s": np.abs(wind),
         "wind_from_deg": bearing_deg(wind),
-        "gas_latitude": latitude,
-        "gas_longitude": longitude,
     }
+    if place_gas:
+        gas_m = np.concatenate([one.gas_m for one in crossings])
+        data["gas_latitude"], data["gas_longitude"] = drive.plane.coordinates(gas_m)
     data |= dict(zip(baselines, np.hstack([one.baseline_mg_m2 for one in crossings]), strict=True))
     return frame(data, list(data))
 

@@ -6,6 +6,8 @@ road wasted, so boxes that share a side stay apart, and the way from one to the 
 """
 
 from collections.abc import Sequence
+from functools import cache
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -42,23 +44,56 @@ def is_loop(place_m: ComplexArray) -> bool:
     return bool(is_wide and abs(place_m[-1] - place_m[0]) <= CLOSED_SHARE * length_m)
 
 
-def find_loops(place_m: ComplexArray, areas: Sequence[Area]) -> list[tuple[int, int]]:
-    """Return each loop's first and last spectrum. With sources listed, a loop goes round some of their ground."""
-    trail = _Trail(place_m, areas)
-    if len(trail.place_m) < 4 * MIN_WIDTH_M / STEP_M:
-        return []
-    loops = trail.best(*trail.closures())
-    ends = [0, *(end for loop in loops for end in loop), len(trail.place_m) - 1]
-    for first, last in zip(ends[::2], ends[1::2], strict=True):
-        loops += trail.best(*trail.near_closures(first, last))
-    rows = sorted((round(trail.row[first]), round(trail.row[last])) for first, last in loops)
-    return [(first, last) for first, last in rows if last - first >= 4 and is_loop(place_m[first : last + 1])]
+class LoopFinder:
+    """The loops of one spell of driving. What doesn't depend on the sources is worked out once."""
+
+    def __init__(self, place_m: ComplexArray) -> None:
+        self._trail = trail = _Trail(place_m)
+        is_long = len(trail.place_m) >= 4 * MIN_WIDTH_M / STEP_M
+        self._closed = _Candidates(trail, *trail.closures()) if is_long else None
+        self._nearly_closed = cache(lambda first, last: _Candidates(trail, *trail.near_closures(first, last)))
+        self._is_loop = cache(lambda first, last: last - first >= 4 and is_loop(place_m[first : last + 1]))
+
+    def around(self, areas: Sequence[Area]) -> list[tuple[int, int]]:
+        """Return each loop's first and last spectrum. With sources listed, a loop goes round some of their ground."""
+        if self._closed is None:
+            return []
+        loops, row = self._closed.best(areas), self._trail.row
+        ends = [0, *(end for loop in loops for end in loop), len(row) - 1]
+        for first, last in zip(ends[::2], ends[1::2], strict=True):
+            loops += self._nearly_closed(first, last).best(areas)
+        rows = sorted((round(row[first]), round(row[last])) for first, last in loops)
+        return [loop for loop in rows if self._is_loop(*loop)]
+
+
+class _Candidates:
+    """Loops that may have been driven, in the order of their ends."""
+
+    def __init__(self, trail: "_Trail", first: IntArray, last: IntArray) -> None:
+        once = trail.is_driven_once(first, last)
+        self._trail, self._first, self._last = trail, first[once], last[once]
+        self._turns: WeakKeyDictionary[Area, FloatArray] = WeakKeyDictionary()
+
+    def best(self, areas: Sequence[Area]) -> list[tuple[int, int]]:
+        if not len(self._first):
+            return []
+        usable = self._goes_round(areas) if areas else slice(None)
+        return self._trail.best(self._first[usable], self._last[usable])
+
+    def _goes_round(self, areas: Sequence[Area]) -> BoolArray:
+        """Some of their ground must be circled, all of it once and in the same sense."""
+        for area in areas:
+            if area not in self._turns:
+                probes_m = area.core_m[:: max(len(area.core_m) // _PROBES, 1)]
+                turns = self._trail.turns_round(probes_m, self._first, self._last)
+                self._turns[area] = np.array([turns.max(axis=0), -turns.min(axis=0)])
+        return np.max([self._turns[area] for area in areas], axis=0, initial=0).sum(axis=0) == 1
 
 
 class _Trail:
     """The road in even steps, without the GPS's wandering at stops. `row` is each point's place in the drive."""
 
-    def __init__(self, place_m: ComplexArray, areas: Sequence[Area]) -> None:
+    def __init__(self, place_m: ComplexArray) -> None:
         places, kept = place_m.tolist(), [0]
         for row, place in enumerate(places):
             if abs(place - places[kept[-1]]) >= STEP_M:
@@ -68,7 +103,7 @@ class _Trail:
         self.place_m = np.interp(even_m, along_m, place_m[kept]) - place_m[0]
         self.row = np.interp(even_m, along_m, kept)
         self._swept_m2 = np.append(0, np.cumsum(across(self.place_m[1:], self.place_m[:-1]))) / 2
-        self._probes_m = [area.core_m[:: max(len(area.core_m) // _PROBES, 1)] - place_m[0] for area in areas]
+        self._origin_m = place_m[0]
         self._seen_at = np.full(len(even_m), -1)  # when each point was last passed before
 
     def closures(self) -> tuple[IntArray, IntArray]:
@@ -93,12 +128,6 @@ class _Trail:
 
     def best(self, first: IntArray, last: IntArray) -> list[tuple[int, int]]:
         """Choose among loops in the order of their ends, by weighted interval scheduling."""
-        if not len(first):
-            return []
-        usable = self._goes_round_sources(first, last)
-        first, last = first[usable], last[usable]
-        usable = self._is_driven_once(first, last)
-        first, last = first[usable], last[usable]
         length_m = STEP_M * (last - first) + 3 * self._gaps_m(first, last)
         worths = np.sqrt(self._areas_m2(first, last) / length_m)
         earlier = np.searchsorted(last, first + 1, "right").tolist()
@@ -123,6 +152,25 @@ class _Trail:
                 )
             loops.append((int(first[earliest]), int(last[earliest])))
         return loops
+
+    def turns_round(self, places_m: ComplexArray, first: IntArray, last: IntArray) -> FloatArray:
+        """Return places by loops: how often the loop goes round the place, clockwise."""
+        start = int(first.min())
+        rays_m = (self.place_m[start : last.max() + 1] - (places_m - self._origin_m)[:, None]).astype(
+            np.complex64
+        )
+        turned = np.cumsum(np.angle(rays_m * np.conj(np.c_[rays_m[:, :1], rays_m[:, :-1]])), axis=1)
+        return np.round((turned[:, last - start] - turned[:, first - start]) / (2 * np.pi))
+
+    def is_driven_once(self, first: IntArray, last: IntArray) -> BoolArray:
+        _, alike, which = np.unique(
+            first // 8 * len(self.row) + last // 8, return_index=True, return_inverse=True
+        )
+        retraced = [
+            np.count_nonzero(self._seen_at[start:end] >= start) / (end - start)
+            for start, end in zip(first[alike].tolist(), last[alike].tolist(), strict=True)
+        ]
+        return np.array(retraced)[which] <= MOST_RETRACED
 
     def _meetings(self) -> tuple[IntArray, IntArray]:
         """Pair each point with where the road last passed it, a few times back, so that repeats cost no more.
@@ -170,20 +218,3 @@ class _Trail:
         """Judge by the short side of the rectangle that has the loop's area and length."""
         long_side_m = np.maximum(STEP_M * (last - first) / 2 - MIN_WIDTH_M, MIN_WIDTH_M)
         return self._areas_m2(first, last) > MIN_WIDTH_M * long_side_m
-
-    def _goes_round_sources(self, first: IntArray, last: IntArray) -> BoolArray:
-        """Some of their ground must be circled, all of it once and in the same sense."""
-        if not self._probes_m:
-            return np.ones(len(first), dtype=bool)
-        start = int(first.min())
-        rays_m = (self.place_m[start : last.max() + 1] - np.concatenate(self._probes_m)[:, None]).astype(
-            np.complex64
-        )
-        turned = np.cumsum(np.angle(rays_m * np.conj(np.c_[rays_m[:, :1], rays_m[:, :-1]])), axis=1)
-        turns = np.round((turned[:, last - start] - turned[:, first - start]) / (2 * np.pi))
-        return np.maximum(turns.max(axis=0), 0) - np.minimum(turns.min(axis=0), 0) == 1
-
-    def _is_driven_once(self, first: IntArray, last: IntArray) -> BoolArray:
-        _, alike, which = np.unique(np.c_[first, last] // 8, axis=0, return_index=True, return_inverse=True)
-        retraced = [(self._seen_at[first[one] : last[one]] >= first[one]).mean() for one in alike]
-        return np.array(retraced)[which.ravel()] <= MOST_RETRACED

@@ -1,6 +1,6 @@
 """Splitting a spell of driving into closed loops, and legs that cross the wind one way."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,7 +29,7 @@ class Leg:
 
 def find_legs(
     drive: Drive,
-    spells: Sequence[tuple[int, int]],
+    spells: Iterable[tuple[int, int]],
     loops: Sequence[tuple[int, int]],
     wind: ComplexArray,
     plume_of: PlumeFinder,

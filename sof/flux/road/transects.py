@@ -1,6 +1,6 @@
 """Finding the transects: the loops and legs of the drive that measure something."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
@@ -10,7 +10,7 @@ from sof.arrays import ComplexArray
 from sof.flux.geometry import across, downwind, unit
 from sof.flux.options import Role
 from sof.flux.road.drive import Drive
-from sof.flux.road.loops import find_loops, main_heading
+from sof.flux.road.loops import LoopFinder, main_heading
 from sof.flux.road.route import MIN_SPECTRA, SAME_ROAD_M, Leg, PlumeFinder, find_legs
 from sof.flux.site.areas import Area
 from sof.flux.site.siting import SHIELDED_SHARE, shares_beside
@@ -72,14 +72,15 @@ class Stretch:
 
 
 def find_transects(
-    drive: Drive, spells: Sequence[tuple[int, int]], areas: tuple[Area, ...], plume_of: PlumeFinder
+    drive: Drive, spells: Mapping[tuple[int, int], LoopFinder], areas: tuple[Area, ...], plume_of: PlumeFinder
 ) -> list[Stretch]:
+    """`spells` has the loops of each, by its limits in the drive."""
     if len(drive) < MIN_SPECTRA:
         return []
     loops = [
         (first + start, first + end)
-        for first, stop in spells
-        for start, end in find_loops(drive.place_m[first:stop], areas)
+        for (first, _), finder in spells.items()
+        for start, end in finder.around(areas)
     ]
     # With no wind, or one that blows along the road, crossings are still listed, to be rejected by name.
     square_to_road = np.full(len(drive), 1j * main_heading(drive.place_m))

@@ -53,14 +53,21 @@ class Area:
         return behind & self.in_sector(place_m, wind, half_angle_deg)
 
 
-def areas_of(sources: Sequence[Source], plane: LocalPlane) -> tuple[Area, ...]:
+def areas_of(sources: Sequence[Source], plane: LocalPlane, earlier: Sequence[Area] = ()) -> tuple[Area, ...]:
+    """An area that is among the `earlier` ones, of the same plane, stays the same object."""
     wholes = {source.name: source.part_of for source in sources}
 
     def wholes_of(name: str) -> tuple[str, ...]:
         whole = wholes.get(name)
         return (whole, *wholes_of(whole)) if whole else ()
 
-    return tuple(_area(source, plane, wholes_of(source.name)) for source in sources)
+    def area_of(source: Source) -> Area:
+        facts = source, wholes_of(source.name)
+        return next((one for one in earlier if (one.source, one.wholes) == facts), None) or _area(
+            *facts, plane
+        )
+
+    return tuple(map(area_of, sources))
 
 
 def label(areas: Iterable[Area]) -> str:
@@ -87,7 +94,7 @@ def _places_m(shape: shapely.Geometry) -> ComplexArray:
     return shapely.get_coordinates(shape) @ np.array([1, 1j])
 
 
-def _area(source: Source, plane: LocalPlane, wholes: tuple[str, ...]) -> Area:
+def _area(source: Source, wholes: tuple[str, ...], plane: LocalPlane) -> Area:
     if source.rings:
         rings_m = (plane.place_m(*np.transpose(ring)) for ring in source.rings)
         shape = shapely.union_all(

@@ -47,8 +47,8 @@ def site_pass(
     """`centre_m` is where the plume is. A `role` or `source` that the analyst set wins."""
     closed = role == "loop" or (closed and role is None)
     direction = 1 if closed else wind
-    behind, ahead = shares_beside(place_m, direction, [area.core_m for area in areas], closed)
-    seen, _ = shares_beside(place_m, direction, [area.points_m for area in areas], closed)
+    groups_m = [*(area.core_m for area in areas), *(area.points_m for area in areas)]
+    (behind, seen), (ahead, _) = np.reshape(shares_beside(place_m, direction, groups_m, closed), (2, 2, -1))
     named = np.array([source in (area.name, *area.wholes) for area in areas], dtype=bool)
     among = named if source else np.ones(len(areas), dtype=bool)
     if role is None:
@@ -78,8 +78,12 @@ def shares_beside(
     road_m, points_m = np.append(road_m, road_m[:1] if closed else []), np.concatenate(groups_m)
     direction = wind / abs(wind)
     road_aside_m, aside_m = across(road_m, direction), across(points_m, direction)
-    sides = road_aside_m > aside_m[:, None]
-    point, step = np.nonzero(sides[:, 1:] != sides[:, :-1])
+    # A step of the road meets the wind's lines of a run of the points, once those are in order across it.
+    order = np.argsort(aside_m)
+    passed = np.searchsorted(aside_m[order], road_aside_m)
+    counts, lowest = np.abs(np.diff(passed)), np.minimum(passed[1:], passed[:-1])
+    step = np.repeat(np.arange(len(counts)), counts)
+    point = order[np.arange(len(step)) + (lowest + counts - np.cumsum(counts))[step]]
     widths_m = np.diff(road_aside_m)[step]
     met_m = road_m[step] + np.diff(road_m)[step] * (aside_m[point] - road_aside_m[step]) / widths_m
     is_behind = downwind(met_m - points_m[point], direction) > 0

@@ -1,6 +1,6 @@
 """The rules that a transect must meet, and how its plume lay relative to its sources."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,13 +36,14 @@ class Judgement:
 def judge(crossing: Crossing, rules: Acceptance) -> Judgement:
     line, miss_deg = _plume_wind(crossing)
     common = _transect_faults(crossing, rules)
-    note = _foreign_note(crossing) if abs(miss_deg) <= rules.max_direction_mismatch_deg else ""
-    return Judgement(
-        [common + own for own in _species_faults(crossing, rules)],
-        note or _through_note(crossing),
-        line,
-        miss_deg,
-    )
+    faults = [common + own for own in _species_faults(crossing, rules)]
+    return with_note(Judgement(faults, "", line, miss_deg), crossing, rules)
+
+
+def with_note(judgement: Judgement, crossing: Crossing, rules: Acceptance) -> Judgement:
+    """The note is all that depends on other sources than those that the pass is about."""
+    note = _foreign_note(crossing) if abs(judgement.miss_deg) <= rules.max_direction_mismatch_deg else ""
+    return replace(judgement, note=note or _through_note(crossing))
 
 
 def _transect_faults(crossing: Crossing, rules: Acceptance) -> list[str]:

@@ -85,81 +85,117 @@ class Crossing:
         return float(self.focus[known] @ self.drive.sun_elevation_deg[known] / weight) if weight else np.nan
 
 
-def measure(
-    drive: Drive,
-    closed: bool,
-    listed: Overrides,
-    plume: PlumeLimits,
-    winds: Winds,
-    areas: tuple[Area, ...],
-    options: SurveyOptions,
-) -> Crossing:
-    """`drive` holds the stretch's own spectra. With no wind, the fluxes are NaN."""
-    kind = listed.baseline or options.survey.baseline
-    plume = _with_set_limits(plume, drive, listed)
-    focus = _focus(drive, plume)
-    transect_wind = TransectWind(winds, drive, focus, listed)
-    first_guess = transect_wind.in_layer(ASSUMED_LAYER)
-    direction = complex(unit(focus @ first_guess.vectors)) if first_guess else 0j
-    siting = site_pass(
-        drive.place_m, complex(focus @ drive.place_m), direction, areas, closed, listed.role, listed.source
-    )
-    closed = siting.role == "loop"
-    if not plume.window.any():
-        expected = _expected_window(drive, siting, direction)
-        plume = replace(plume, window=np.broadcast_to(expected, plume.window.shape))
-        focus = _focus(drive, plume)
+@dataclass(frozen=True, eq=False)
+class _Excess:
+    """The gas above the baseline, for one placing of the plume."""
 
-    vectors = first_guess.vectors if first_guess else np.full(len(drive), 1j * main_heading(drive.place_m))
-    crosswind_m = np.append(0, np.cumsum(across(np.diff(drive.path_m), unit(vectors[1:] + vectors[:-1]))))
-    without_strays = replace(drive, known=drive.known & ~plume.outliers.stray)
-    baseline = fit_baseline(without_strays, plume.window, crosswind_m, plume.noise_mg_m2, kind, closed)
-    subtracted = baseline.values_mg_m2 * (kind != "none")
-    excess = drive.columns_mg_m2 - subtracted
-    layer, layer_origin = transect_wind.plume_layer(siting.about, focus, excess, plume.window)
-    wind = transect_wind.in_layer(layer)
+    plume: PlumeLimits
+    focus: FloatArray
+    baseline: Baseline
+    subtracted_mg_m2: FloatArray
+    integral: "_Integral"
+    gaps: integration.Gaps
+    net_passes: float
 
-    if closed:
-        sign, net_passes = integration.loop_orientation(drive.place_m), 1.0
-    else:
-        sign, net_passes = integration.open_orientation(crosswind_m, plume.window[plume.lead])
-    # An offset cancels around a loop, so all of it is summed and no faint outflow is lost.
-    summed = plume.window | (closed or kind == "none")
-    integral = _Integral(drive, excess, sign * summed, closed, options)
-    vectors = wind.vectors if wind else vectors
-    weights = integral.weights(vectors) * (1 if wind else np.nan)
-    contributions = weights * excess
-    gaps = integration.measure_gaps(drive, plume.window, crosswind_m)
-    inflow = -(contributions * (weights < 0)).sum(axis=1) if closed else np.zeros(len(excess))
-    noises = _noises(baseline, weights * np.sqrt(drive.sparseness)[:, None], kind)
-    bridging = gaps.relative_error * (np.abs(contributions.sum(axis=1) + inflow) + np.abs(inflow))
-    noises["sampling"] = np.hypot(
-        bridging, integration.sampling_error(contributions, noises["retrieval noise"])
-    )
-    return Crossing(
-        overrides=listed,
-        drive=drive,
-        plume=plume,
-        focus=focus,
-        siting=siting,
-        layer=layer,
-        layer_origin=layer_origin,
-        wind=wind,
-        history=transect_wind.history(layer, complex(focus @ vectors)) if wind else None,
-        baseline_kind=kind,
-        baseline_mg_m2=subtracted,
-        inwards=weights < 0,
-        contributions_kg_h=contributions,
-        through_kg_h=inflow,
-        shifts=_shifts(integral, transect_wind, layer, wind) | _doubts(drive, baseline, weights, kind)
-        if wind
-        else {},
-        noises=noises,
-        outliers_kg_h=(weights * plume.outliers.jump_mg_m2).sum(axis=1),
-        gaps=gaps,
-        net_passes=net_passes,
-        road_angle_deg=integration.road_angle_deg(integral.shares_m, vectors, _per_metre(drive, plume)),
-    )
+
+class Traverse:
+    """One transect, measured as far as that can be done without the sources. `drive` holds its own spectra."""
+
+    def __init__(
+        self,
+        drive: Drive,
+        closed: bool,
+        listed: Overrides,
+        plume: PlumeLimits,
+        winds: Winds,
+        options: SurveyOptions,
+    ) -> None:
+        self._drive, self._closed, self._listed, self._options = drive, closed, listed, options
+        self._kind = listed.baseline or options.survey.baseline
+        self._plume = _with_set_limits(plume, drive, listed)
+        self._focus = _focus(drive, self._plume)
+        self._wind = TransectWind(winds, drive, self._focus, listed)
+        guess = self._wind.in_layer(ASSUMED_LAYER)
+        self._direction = complex(unit(self._focus @ guess.vectors)) if guess else 0j
+        self._vectors = vectors = (
+            guess.vectors if guess else np.full(len(drive), 1j * main_heading(drive.place_m))
+        )
+        self._crosswind_m = np.append(
+            0, np.cumsum(across(np.diff(drive.path_m), unit(vectors[1:] + vectors[:-1])))
+        )
+        self._excesses: dict[tuple[bool, bytes], _Excess] = {}
+
+    def siting(self, areas: tuple[Area, ...]) -> Siting:
+        place_m, listed = self._drive.place_m, self._listed
+        centre_m = complex(self._focus @ place_m)
+        return site_pass(place_m, centre_m, self._direction, areas, self._closed, listed.role, listed.source)
+
+    def measure(self, siting: Siting) -> Crossing:
+        """Of the siting, only its role and the areas that it is about count. With no wind, the fluxes are NaN."""
+        drive, kind, found = self._drive, self._kind, self._excess(siting)
+        plume, focus, baseline, integral = found.plume, found.focus, found.baseline, found.integral
+        layer, layer_origin = self._wind.plume_layer(siting.about, focus, integral.excess, plume.window)
+        wind = self._wind.in_layer(layer)
+        vectors = wind.vectors if wind else self._vectors
+        weights = integral.weights(vectors) * (1 if wind else np.nan)
+        contributions = weights * integral.excess
+        inflow = (
+            -(contributions * (weights < 0)).sum(axis=1) if siting.role == "loop" else np.zeros(len(weights))
+        )
+        noises = _noises(baseline, weights * np.sqrt(drive.sparseness)[:, None], kind)
+        bridging = found.gaps.relative_error * (np.abs(contributions.sum(axis=1) + inflow) + np.abs(inflow))
+        noises["sampling"] = np.hypot(
+            bridging, integration.sampling_error(contributions, noises["retrieval noise"])
+        )
+        return Crossing(
+            overrides=self._listed,
+            drive=drive,
+            plume=plume,
+            focus=focus,
+            siting=siting,
+            layer=layer,
+            layer_origin=layer_origin,
+            wind=wind,
+            history=self._wind.history(layer, complex(focus @ vectors)) if wind else None,
+            baseline_kind=kind,
+            baseline_mg_m2=found.subtracted_mg_m2,
+            inwards=weights < 0,
+            contributions_kg_h=contributions,
+            through_kg_h=inflow,
+            shifts=_shifts(integral, self._wind, layer, wind) | _doubts(drive, baseline, weights, kind)
+            if wind
+            else {},
+            noises=noises,
+            outliers_kg_h=(weights * plume.outliers.jump_mg_m2).sum(axis=1),
+            gaps=found.gaps,
+            net_passes=found.net_passes,
+            road_angle_deg=integration.road_angle_deg(integral.shares_m, vectors, _per_metre(drive, plume)),
+        )
+
+    def _excess(self, siting: Siting) -> _Excess:
+        plume, closed = self._plume, siting.role == "loop"
+        if not plume.window.any():
+            expected = _expected_window(self._drive, siting, self._direction)
+            plume = replace(plume, window=np.broadcast_to(expected, plume.window.shape))
+        if (key := (closed, plume.window.tobytes())) not in self._excesses:
+            self._excesses[key] = self._above_baseline(plume, closed)
+        return self._excesses[key]
+
+    def _above_baseline(self, plume: PlumeLimits, closed: bool) -> _Excess:
+        drive, kind, crosswind_m = self._drive, self._kind, self._crosswind_m
+        without_strays = replace(drive, known=drive.known & ~plume.outliers.stray)
+        baseline = fit_baseline(without_strays, plume.window, crosswind_m, plume.noise_mg_m2, kind, closed)
+        subtracted = baseline.values_mg_m2 * (kind != "none")
+        if closed:
+            sign, net_passes = integration.loop_orientation(drive.place_m), 1.0
+        else:
+            sign, net_passes = integration.open_orientation(crosswind_m, plume.window[plume.lead])
+        # An offset cancels around a loop, so all of it is summed and no faint outflow is lost.
+        summed = plume.window | (closed or kind == "none")
+        integral = _Integral(drive, drive.columns_mg_m2 - subtracted, sign * summed, closed, self._options)
+        focus = self._focus if plume is self._plume else _focus(drive, plume)
+        gaps = integration.measure_gaps(drive, plume.window, crosswind_m)
+        return _Excess(plume, focus, baseline, subtracted, integral, gaps, net_passes)
 
 
 class _Integral:

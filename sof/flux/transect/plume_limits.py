@@ -63,80 +63,93 @@ class PlumeLimits:
         return self.window.sum(axis=0) > 0
 
 
-def find_plume(drive: Drive, margin_share: float, areas: Sequence[Area] = ()) -> PlumeLimits:
+class PlumeSearch:
     """Gases from one plant share a plume, so the clearest sets the limits and the others only add to them.
 
     Each side needs clean road as long as `margin_share` of the plume's body.
     """
-    noise = noise_mg_m2(drive)
-    values = without_reference_steps(drive, noise)
-    around = drive.clean_air_mg_m2 - (drive.columns_mg_m2 - values)
-    outliers = find_outliers(values, noise)
-    values -= outliers.jump_mg_m2 * outliers.stray
-    smooth, plain_noise = _smoothed(values, noise * np.sqrt(drive.sparseness))
-    floor, smooth_noise = _clean_air_line(drive.time_s, values, smooth, noise, plain_noise)
-    lowered = _runs_through_a_flank(drive, smooth, smooth_noise, floor, around, noise, areas)[:, None]
-    floor = np.where(lowered, around, floor)
-    smooth_noise = np.where(lowered, np.hypot(plain_noise, drive.clean_air_err_mg_m2), smooth_noise)
-    excess = smooth - floor
-    sigmas = excess / smooth_noise
 
-    window = np.zeros(values.shape, dtype=bool)
-    cut = np.zeros((2, len(values)), dtype=bool)
-    shared = np.zeros(len(drive), dtype=bool)
-    shape = np.zeros(len(drive))
-    order = np.argsort(-sigmas.max(axis=1), kind="stable")
-    lead = int(order[0])
-    followers = []
-    for gas in order:
-        apart = ~(shared | window[lead])
-        needed = DISSENT_SIGMAS if shape.any() else DETECTION_SIGMAS
-        if not ((sigmas[gas] > needed) & (excess[gas] > 2 * TAIL_LEVEL * excess[gas].max()) & apart).any():
-            followers.append(gas)
-            continue
-        window[gas], cut[:, gas] = _own_limits(drive.road_m, excess[gas], smooth_noise[gas], margin_share)
-        if not cut[:, gas].any():
-            if not shared.any():
-                lead = int(gas)
-            shared |= window[gas]
-        if gas == lead:
-            shape = np.where(window[gas], np.maximum(excess[gas], 0), 0) / excess[gas].max()
-    clearest = int(order[0])
-    for gas in followers:
-        # A gas whose plume lies in the clearest one's, and that one alone, shares its fate.
-        if not shared.any() or (sigmas[gas][~shared] > DISSENT_SIGMAS).any():
-            window[gas], cut[:, gas] = window[clearest], cut[:, clearest]
-    tilt_sigmas = np.abs(floor[:, -1] - floor[:, 0]) / noise
-    # If the ends differ by more than any plume stands out, the "clean air" may be the flank of a wider one.
-    # The bulge of a flank fills the road, though, so a clear and compact plume is one on a drifting baseline.
-    peak_sigmas = excess[lead].max() / noise[lead]
-    compact = peak_sigmas > STEEP_SIGMAS and (shape > 0.5).mean() < COMPACT_SHARE
-    on_flank = bool(tilt_sigmas[lead] > max(STEEP_SIGMAS, peak_sigmas) and not compact)
-    if not shape.any():
-        on_flank = bool((tilt_sigmas > STEEP_SIGMAS).any())
-    return PlumeLimits(window | shared, cut[0], cut[1], shape, lead, noise, on_flank, outliers)
+    def __init__(self, drive: Drive, margin_share: float) -> None:
+        self.drive, self._margin_share = drive, margin_share
+        self._noise = noise = noise_mg_m2(drive)
+        values = without_reference_steps(drive, noise)
+        self._around = drive.clean_air_mg_m2 - (drive.columns_mg_m2 - values)
+        self._outliers = find_outliers(values, noise)
+        values -= self._outliers.jump_mg_m2 * self._outliers.stray
+        smooth, self._plain_noise = _smoothed(values, noise * np.sqrt(drive.sparseness))
+        floor, smooth_noise = _clean_air_line(drive.time_s, values, smooth, noise, self._plain_noise)
+        self._smooth, self._floor, self._smooth_noise = smooth, floor, smooth_noise
+        allowed = np.maximum(3 * drive.clean_air_err_mg_m2, noise[:, None])
+        allowed += 2 * TAIL_LEVEL * (smooth - floor).max(axis=1, keepdims=True)
+        self._raised = (floor - self._around > allowed) & (smooth - floor < 2.5 * smooth_noise)
+        # Round a loop, raised air is gas that blows in or out wherever it lies.
+        self._sources_matter = bool(self._raised.any()) and not is_loop(drive.place_m)
+        self._found: dict[bytes, PlumeLimits] = {}
+        self._latest: tuple[Sequence[Area], PlumeLimits] | None = None
 
+    def limits(self, areas: Sequence[Area]) -> PlumeLimits:
+        """Return the very same limits wherever other sources make no difference."""
+        if self._latest is None or self._latest[0] != areas:
+            lowered = self._runs_through_a_flank(areas)[:, None]
+            if (key := lowered.tobytes()) not in self._found:
+                around_noise = np.hypot(self._plain_noise, self.drive.clean_air_err_mg_m2)
+                floor = np.where(lowered, self._around, self._floor)
+                self._found[key] = self._above(floor, np.where(lowered, around_noise, self._smooth_noise))
+            self._latest = areas, self._found[key]
+        return self._latest[1]
 
-def _runs_through_a_flank(
-    drive: Drive,
-    smooth: FloatArray,
-    smooth_noise: FloatArray,
-    floor: FloatArray,
-    around: FloatArray,
-    noise: FloatArray,
-    areas: Sequence[Area],
-) -> BoolArray:
-    """Say for which gases the pass's own clean-air line lies on a plume, as the passes around it show."""
-    allowed = np.maximum(3 * drive.clean_air_err_mg_m2, noise[:, None])
-    allowed += 2 * TAIL_LEVEL * (smooth - floor).max(axis=1, keepdims=True)
-    raised = (floor - around > allowed) & (smooth - floor < 2.5 * smooth_noise)
-    # Round a loop, raised air is gas that blows in or out wherever it lies.
-    if not raised.any() or is_loop(drive.place_m):
-        return raised.sum(axis=1) > 0
-    in_lee = np.zeros(len(drive), dtype=bool)
-    for area in areas:
-        in_lee |= area.in_lee(drive.place_m, drive.wind, LEE_HALF_ANGLE_DEG)
-    return raised.any(axis=1) & ((raised & ~in_lee).mean(axis=1) < LEVEL_SHARE)
+    def _runs_through_a_flank(self, areas: Sequence[Area]) -> BoolArray:
+        """Say for which gases the pass's own clean-air line lies on a plume, as the passes around it show."""
+        is_raised = self._raised.sum(axis=1) > 0
+        if not self._sources_matter:
+            return is_raised
+        in_lee = np.zeros(len(self.drive), dtype=bool)
+        for area in areas:
+            in_lee |= area.in_lee(self.drive.place_m, self.drive.wind, LEE_HALF_ANGLE_DEG)
+        return is_raised & ((self._raised & ~in_lee).mean(axis=1) < LEVEL_SHARE)
+
+    def _above(self, floor: FloatArray, smooth_noise: FloatArray) -> PlumeLimits:
+        drive, noise, excess = self.drive, self._noise, self._smooth - floor
+        sigmas = excess / smooth_noise
+
+        window = np.zeros(floor.shape, dtype=bool)
+        cut = np.zeros((2, len(floor)), dtype=bool)
+        shared = np.zeros(len(drive), dtype=bool)
+        shape = np.zeros(len(drive))
+        order = np.argsort(-sigmas.max(axis=1), kind="stable")
+        lead = int(order[0])
+        followers = []
+        for gas in order:
+            apart = ~(shared | window[lead])
+            needed = DISSENT_SIGMAS if shape.any() else DETECTION_SIGMAS
+            if not (
+                (sigmas[gas] > needed) & (excess[gas] > 2 * TAIL_LEVEL * excess[gas].max()) & apart
+            ).any():
+                followers.append(gas)
+                continue
+            window[gas], cut[:, gas] = _own_limits(
+                drive.road_m, excess[gas], smooth_noise[gas], self._margin_share
+            )
+            if not cut[:, gas].any():
+                if not shared.any():
+                    lead = int(gas)
+                shared |= window[gas]
+            if gas == lead:
+                shape = np.where(window[gas], np.maximum(excess[gas], 0), 0) / excess[gas].max()
+        clearest = int(order[0])
+        for gas in followers:
+            # A gas whose plume lies in the clearest one's, and that one alone, shares its fate.
+            if not shared.any() or (sigmas[gas][~shared] > DISSENT_SIGMAS).any():
+                window[gas], cut[:, gas] = window[clearest], cut[:, clearest]
+        tilt_sigmas = np.abs(floor[:, -1] - floor[:, 0]) / noise
+        # If the ends differ by more than any plume stands out, the "clean air" may be the flank of a wider one.
+        # The bulge of a flank fills the road, though, so a clear and compact plume is one on a drifting baseline.
+        peak_sigmas = excess[lead].max() / noise[lead]
+        compact = peak_sigmas > STEEP_SIGMAS and (shape > 0.5).mean() < COMPACT_SHARE
+        on_flank = bool(tilt_sigmas[lead] > max(STEEP_SIGMAS, peak_sigmas) and not compact)
+        if not shape.any():
+            on_flank = bool((tilt_sigmas > STEEP_SIGMAS).any())
+        return PlumeLimits(window | shared, cut[0], cut[1], shape, lead, noise, on_flank, self._outliers)
 
 
 def _own_limits(

@@ -1,10 +1,11 @@
 """The wind along one transect, and the layer of air that it is averaged over."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from sof.arrays import BoolArray, FloatArray
+from sof.arrays import BoolArray, ComplexArray, FloatArray
 from sof.flux.geometry import unit, vector
 from sof.flux.options import Plume, for_species
 from sof.flux.road.drive import Drive
@@ -44,16 +45,23 @@ class TransectWind:
 
     def history(self, layer: Layer, steady: complex) -> WindHistory:
         """Before the record begins, or where the wind was set by hand, it is taken to be steady."""
-        time_s = np.arange(self.drive.time_s[0] - MEMORY_S, self.drive.time_s[-1] + STEP_S, STEP_S)
+        time_s, levels = self._past
         wind = np.full(len(time_s), steady)
-        by_hand = self.listed.wind_speed_m_s is not None or self.listed.wind_from_deg is not None
-        if self.record and not by_hand:
-            before = time_s < self.drive.time_s[0]
-            first = np.flatnonzero(np.append(True, before & ~self.record.covers(time_s)))[-1]
-            weights, *_ = self.winds.layer_weights(self.record, self.drive.time_s[0], layer)
-            wind[first:] = self.record.running_mean(time_s[first:], STEP_S) @ weights
+        if self.record and levels is not None:
+            first = len(time_s) - len(levels)
+            wind[first:] = levels @ self.winds.layer_weights(self.record, self.drive.time_s[0], layer)[0]
             wind[:first] = wind[first : first + round(self.winds.averaging_s / STEP_S) + 1].mean()
         return WindHistory.of(time_s, wind)
+
+    @cached_property
+    def _past(self) -> tuple[FloatArray, ComplexArray | None]:
+        """The times of the history, and the wind at each height for the last of them, which were measured."""
+        time_s = np.arange(self.drive.time_s[0] - MEMORY_S, self.drive.time_s[-1] + STEP_S, STEP_S)
+        if not self.record or self.listed.wind_speed_m_s is not None or self.listed.wind_from_deg is not None:
+            return time_s, None
+        before = time_s < self.drive.time_s[0]
+        first = np.flatnonzero(np.append(True, before & ~self.record.covers(time_s)))[-1]
+        return time_s, self.record.running_mean(time_s[first:], STEP_S)
 
     def plume_layer(
         self, areas: tuple[Area, ...], focus: FloatArray, excess_mg_m2: FloatArray, window: BoolArray

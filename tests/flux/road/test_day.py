@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sof.flux.geometry import vector
-from sof.flux.road.loops import find_loops
+from sof.flux.road.loops import LoopFinder
 from sof.simulation.survey import follow
 from tests.flux.scenes import EAST, WEST, drive, passes, run, source
 from tests.flux.sites import EAST_BOX, LAP, RATES, WEST_BOX, site
@@ -32,7 +32,7 @@ def test_every_loop_of_any_tour_is_found_with_its_own_area(tour, turn_deg, step_
     place_m += np.random.default_rng(0).normal(0, 1.5, (len(place_m), 2)) @ [1, 1j]
     widths_m = [
         np.ptp((place_m[first : last + 1] / vector(1, turn_deg)).imag)
-        for first, last in find_loops(place_m, ())
+        for first, last in LoopFinder(place_m).around(())
     ]
     assert widths_m == pytest.approx([np.ptp(np.imag(loop)) for loop, _ in tour], abs=80)
 
