@@ -36,7 +36,10 @@ EDIT = f"""async ([action, number]) => {{
   await choosePass(pass);
   await {PAINTED};
   const at = share => iso(pass.start + share * (pass.end - pass.start)), whole = {{action, start: at(0), end: at(1)}};
-  const area = state.survey.sources[1], middle = state.drive.time_s.find(time => time > (pass.start + pass.end) / 2);
+  const area = state.survey.sources[action === "site" ? 0 : 1 + number % 5];
+  const middle = state.drive.time_s.find(time => time > (pass.start + pass.end) / 2);
+  const moved = area.rings[0].map(([north, east]) => [north + 2e-4, east]);
+  const outline = {{action: "outline", source: area.name, outline: [moved]}};
   const decision = {{
     ends: {{...whole, new_start: at(0.01), new_end: at(1)}},
     plume: {{...whole, plume_start: at(0.1), plume_end: at(0.9)}},
@@ -44,7 +47,8 @@ EDIT = f"""async ([action, number]) => {{
     baseline: {{...whole, baseline: "constant"}},
     wind: {{...whole, wind_speed_m_s: 5}},
     exclude_spectra: {{action, start: iso(middle), end: iso(middle)}},
-    outline: {{action, source: area.name, outline: [area.rings[0].map(([north, east]) => [north + 1e-5, east])]}},
+    outline,
+    site: outline,
     undo: {{action, of: state.survey.decisions.findLast(one => !one.undone)?.id}},
   }}[action] ?? whole;
   const started = performance.now();
@@ -126,6 +130,7 @@ def time_edits(browser: Browser, campaign: Path) -> None:
             "wind",
             "exclude_spectra",
             "outline",
+            "site",
             "undo",
         )
         for first, action in enumerate(actions):

@@ -1,7 +1,9 @@
 """The entry point: gathers the commands and turns bad input into a message and exit code 2."""
 
 import importlib
+import os
 import sys
+from pathlib import Path
 
 import typer
 
@@ -38,10 +40,16 @@ def build_app() -> typer.Typer:
     return app
 
 
-def main(arguments: list[str] | None = None) -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # a legacy Windows console can't encode every name
+def _prepare_streams() -> None:
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # Windows started us without a console
+            setattr(sys, name, Path(os.devnull).open("w", encoding="utf-8"))  # noqa: SIM115
+        if hasattr(stream := getattr(sys, name), "reconfigure"):  # a legacy console can't encode every name
             stream.reconfigure(errors="backslashreplace")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    _prepare_streams()
     try:
         build_app()(arguments, prog_name="sof")
     except SofError as error:
