@@ -1,5 +1,6 @@
 """UTC times as POSIX seconds and back, and as text for messages."""
 
+from datetime import UTC
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,8 @@ def posix_s(times: Any) -> FloatArray:
 
 
 def utc_times(times_s: ArrayLike) -> pd.DatetimeIndex:
-    return pd.to_datetime(np.round(np.asarray(times_s, dtype=float) * 1e6), unit="us", utc=True)
+    microseconds = np.round(np.asarray(times_s, dtype=float) * 1e6)
+    return pd.DatetimeIndex(microseconds.astype("datetime64[us]"), tz=UTC)
 
 
 def span_text(first_s: float, last_s: float) -> str:

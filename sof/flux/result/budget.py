@@ -1,7 +1,7 @@
 """Uncertainty budgets after the GUM (JCGM 100), for one transect and for a mean of many."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import stdtrit
@@ -48,8 +48,8 @@ class Estimate:
     detected: BoolArray
 
     def of_gas(self, gas: int) -> "Estimate":
-        arrays = {name: value[..., [gas]] for name, value in vars(self).items() if name != "causes"}
-        return replace(self, **arrays)
+        arrays = {name: value[..., gas : gas + 1] for name, value in vars(self).items() if name != "causes"}
+        return Estimate(causes=self.causes, **arrays)
 
 
 @dataclass(frozen=True)
@@ -184,7 +184,7 @@ def _estimate(
     count: FloatArray,
 ) -> Estimate:
     standard = np.concatenate([np.sqrt((shifts**2).mean(axis=1)), random])
-    hiding = np.isin([*causes, *RANDOM], _HIDING)
+    hiding = [cause in _HIDING for cause in (*causes, *RANDOM)]
     standard = np.where(np.isfinite(rate), standard, np.nan)
     total = np.sqrt((standard**2).sum(axis=0))
     factor = coverage_factor(total, standard[-1], count)

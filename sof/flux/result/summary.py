@@ -1,8 +1,10 @@
 """Daily and survey results, their comparison with a permit, and the sentence that states each."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import compress
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -75,25 +77,28 @@ def means_of(group: Group, options: SurveyOptions) -> Iterator[Mean]:
     dates = np.array([_solar_date(one) for one in group.emissions])
     limits_s = np.array([(one.stretch.start_s, one.stretch.end_s) for one in group.emissions])
     # A few transects that happen to agree must not make their day look better than the others show it to be.
-    usual = group.sample.scatter_within([dates == date for date in np.unique(dates)])
-    for period in (WHOLE_SURVEY, *map(str, np.unique(dates))):
+    days = sorted(set(dates.tolist()))
+    usual = group.sample.scatter_within([dates == day for day in days])
+    permits_kg_h = [permit_kg_h(group.source, species, options) for species in group.species]
+    for period in (WHOLE_SURVEY, *days):
         among = (dates == period) | (period == WHOLE_SURVEY)
         estimate = group.sample.mean(among, 0.0 if among.all() else usual)
         for gas, species in enumerate(group.species):
             used = among & group.sample.valid[:, gas]
-            _, per_day = np.unique(dates[used], return_counts=True)
+            per_day = list(Counter(dates[used].tolist()).values())
+            spanned_s = limits_s[used if per_day else among]
             facts = {
                 "period": period,
                 "species": species,
-                "start": limits_s[used if used.any() else among].min(),
-                "end": limits_s[used if used.any() else among].max(),
-                "count": int(used.sum()),
+                "start": spanned_s.min(),
+                "end": spanned_s.max(),
+                "count": sum(per_day),
                 "days": len(per_day),
-                "median_kg_h": np.median(group.sample.flux_kg_h[used, gas]) if used.any() else np.nan,
+                "median_kg_h": median(group.sample.flux_kg_h[used, gas].tolist()) if per_day else np.nan,
                 "method": "transects",
                 "boxed": any(one.role == "loop" for one in compress(group.emissions, used)),
-                "reason": _too_few(period, per_day.tolist(), options.acceptance),
-                "permit_kg_h": permit_kg_h(group.source, species, options),
+                "reason": _too_few(period, per_day, options.acceptance),
+                "permit_kg_h": permits_kg_h[gas],
             }
             yield Mean.of(group.emissions[0].areas, estimate.of_gas(gas), facts)
 

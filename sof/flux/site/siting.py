@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -35,20 +36,36 @@ class Siting:
     about: tuple[Area, ...]
 
 
+class Road:
+    """A pass's road under its wind. It keeps each area's shares for as long as the area lasts."""
+
+    def __init__(self, place_m: ComplexArray, wind: complex, closed: bool) -> None:
+        self.wind, self.closed = wind, closed
+        self._corners_m = _corners_m(place_m)
+        self._shares: WeakKeyDictionary[Area, FloatArray] = WeakKeyDictionary()
+
+    def shares(self, areas: Sequence[Area]) -> FloatArray:
+        """Return `behind`, `ahead` and `seen` of a `Siting`, as rows."""
+        if new := [area for area in areas if area not in self._shares]:
+            groups_m = [*(area.core_m for area in new), *(area.points_m for area in new)]
+            behind, ahead = shares_beside(
+                self._corners_m, 1 if self.closed else self.wind, groups_m, self.closed
+            )
+            shares = np.transpose([behind[: len(new)], ahead[: len(new)], behind[len(new) :]])
+            self._shares.update(zip(new, shares, strict=True))
+        return np.reshape([self._shares[area] for area in areas], (-1, 3)).T
+
+
 def site_pass(
-    place_m: ComplexArray,
+    road: Road,
     centre_m: complex,
-    wind: complex,
     areas: tuple[Area, ...],
-    closed: bool,
     role: Role | None = None,
     source: str | None = None,
 ) -> Siting:
     """`centre_m` is where the plume is. A `role` or `source` that the analyst set wins."""
-    closed = role == "loop" or (closed and role is None)
-    direction = 1 if closed else wind
-    groups_m = [*(area.core_m for area in areas), *(area.points_m for area in areas)]
-    (behind, seen), (ahead, _) = np.reshape(shares_beside(place_m, direction, groups_m, closed), (2, 2, -1))
+    wind, closed = road.wind, road.closed
+    behind, ahead, seen = road.shares(areas)
     named = np.array([source in (area.name, *area.wholes) for area in areas], dtype=bool)
     among = named if source else np.ones(len(areas), dtype=bool)
     if role is None:
@@ -74,7 +91,7 @@ def shares_beside(
     """
     if not groups_m or wind == 0:
         return np.zeros(len(groups_m)), np.zeros(len(groups_m))
-    road_m = place_m[np.linspace(0, len(place_m) - 1, min(len(place_m), _MOST_CORNERS)).round().astype(int)]
+    road_m = _corners_m(place_m)
     road_m, points_m = np.append(road_m, road_m[:1] if closed else []), np.concatenate(groups_m)
     direction = wind / abs(wind)
     road_aside_m, aside_m = across(road_m, direction), across(points_m, direction)
@@ -98,11 +115,11 @@ def shares_beside(
 
 def taken_in(areas: Sequence[Area], shares: FloatArray) -> tuple[tuple[Area, ...], tuple[Area, ...]]:
     """Return the outermost areas that are taken in whole, and those whose gas is only partly in the flux."""
-    short = [area for area, share in zip(areas, shares, strict=True) if share < NEARLY_ALL]
+    short = [area for area, share in zip(areas, shares.tolist(), strict=True) if share < NEARLY_ALL]
     broken = {name for area in short for name in (area.name, *area.wholes)}
     whole = _outermost([area for area in areas if area.name not in broken])
     around = {name for area in whole for name in area.wholes}
-    touched = (area for area, share in zip(areas, shares, strict=True) if share > HARDLY_ANY)
+    touched = (area for area, share in zip(areas, shares.tolist(), strict=True) if share > HARDLY_ANY)
     return whole, tuple(area for area in touched if area.name in broken - around)
 
 
@@ -110,6 +127,12 @@ def share_words(siting: Siting, areas: Sequence[Area]) -> str:
     """Return such words as "40 % of Process and 10 % of Tanks", to the nearest 5 %."""
     percents = {area.name: min(5 * round(20 * siting.seen[siting.areas.index(area)]), 95) for area in areas}
     return " and ".join(f"{percent} % of {name}" for name, percent in percents.items())
+
+
+def _corners_m(place_m: ComplexArray) -> ComplexArray:
+    if len(place_m) <= _MOST_CORNERS:
+        return place_m
+    return place_m[np.linspace(0, len(place_m) - 1, _MOST_CORNERS).round().astype(int)]
 
 
 def _outermost(areas: Sequence[Area]) -> tuple[Area, ...]:

@@ -12,7 +12,7 @@ from sof.flux.road.drive import Drive
 from sof.flux.road.loops import main_heading
 from sof.flux.road.transects import Overrides
 from sof.flux.site.areas import Area
-from sof.flux.site.siting import Siting, site_pass
+from sof.flux.site.siting import Road, Siting, site_pass
 from sof.flux.transect import integration
 from sof.flux.transect.baseline import Baseline, fit_baseline
 from sof.flux.transect.plume_limits import PlumeLimits
@@ -110,13 +110,14 @@ class Traverse:
         winds: Winds,
         options: SurveyOptions,
     ) -> None:
-        self._drive, self._closed, self._listed, self._options = drive, closed, listed, options
+        self._drive, self._listed, self._options = drive, listed, options
         self._kind = listed.baseline or options.survey.baseline
         self._plume = _with_set_limits(plume, drive, listed)
         self._focus = _focus(drive, self._plume)
         self._wind = TransectWind(winds, drive, self._focus, listed)
         guess = self._wind.in_layer(ASSUMED_LAYER)
-        self._direction = complex(unit(self._focus @ guess.vectors)) if guess else 0j
+        direction = complex(unit(self._focus @ guess.vectors)) if guess else 0j
+        self._road = Road(drive.place_m, direction, listed.role == "loop" if listed.role else closed)
         self._vectors = vectors = (
             guess.vectors if guess else np.full(len(drive), 1j * main_heading(drive.place_m))
         )
@@ -126,9 +127,8 @@ class Traverse:
         self._excesses: dict[tuple[bool, bytes], _Excess] = {}
 
     def siting(self, areas: tuple[Area, ...]) -> Siting:
-        place_m, listed = self._drive.place_m, self._listed
-        centre_m = complex(self._focus @ place_m)
-        return site_pass(place_m, centre_m, self._direction, areas, self._closed, listed.role, listed.source)
+        centre_m = complex(self._focus @ self._drive.place_m)
+        return site_pass(self._road, centre_m, areas, self._listed.role, self._listed.source)
 
     def measure(self, siting: Siting) -> Crossing:
         """Of the siting, only its role and the areas that it is about count. With no wind, the fluxes are NaN."""
@@ -175,7 +175,7 @@ class Traverse:
     def _excess(self, siting: Siting) -> _Excess:
         plume, closed = self._plume, siting.role == "loop"
         if not plume.window.any():
-            expected = _expected_window(self._drive, siting, self._direction)
+            expected = _expected_window(self._drive, siting, self._road.wind)
             plume = replace(plume, window=np.broadcast_to(expected, plume.window.shape))
         if (key := (closed, plume.window.tobytes())) not in self._excesses:
             self._excesses[key] = self._above_baseline(plume, closed)

@@ -3,6 +3,7 @@
 import {byId, element, rate, sentence, showOptions} from "./elements.js";
 import {adopt, ask, change, counterpart, state} from "./state.js";
 
+const SLOW_MS = 400; // a new cursor restyles the whole page, which takes half as long as a usual edit
 const dialog = byId("decide"), effect = byId("decide-effect");
 
 // The times of the pass to show afterwards: the one that the decision makes, or else the chosen one.
@@ -15,11 +16,13 @@ export async function save(decision, reason) {
   const by = byId("reviewer").value.trim();
   if (!by) throw new Error("Type your name under Reviewer first. Each decision says who made it.");
   document.body.classList.add("busy");
+  const showWait = setTimeout(() => document.body.classList.add("slow"), SLOW_MS);
   try {
     await adopt(await ask("decide", {decision, by, reason, shown: shownAfter(decision, state.pass)}));
     byId("saved").textContent = "Saved in review.toml";
   } finally {
-    document.body.classList.remove("busy");
+    clearTimeout(showWait);
+    document.body.classList.remove("busy", "slow");
   }
 }
 

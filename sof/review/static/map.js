@@ -12,7 +12,7 @@ const [plans, road, ground, marks, columns] = ["plans", "road", "ground", "marks
   map.createPane(pane).style.zIndex = 390 + index;
   return L.layerGroup([], {pane}).addTo(map);
 });
-let groundDrawn = null, framed = null, extent = null, room = null;
+let groundDrawn = new Map(), framed = null, extent = null, room = null;
 
 const placeOf = row => (state.drive.latitude[row] === null ? null : [state.drive.latitude[row], state.drive.longitude[row]]);
 const placesOf = ({start, end}) => d3.range(rowAt(start), rowAt(end) + 1).map(placeOf).filter(Boolean);
@@ -27,21 +27,23 @@ function drawPlans() {
   }
 }
 
+function sourceLayer(source, chosen, whole) {
+  const style = {color: chosen ? "#0b5c8c" : "#7d8a97", weight: chosen ? 1.8 : 1, fillOpacity: chosen ? 0.06 : 0.02, interactive: false, pane: "ground"};
+  const shape = source.rings.length ? L.polygon(source.rings.map(ring => [ring]), style) :
+    source.radius_m ? L.circle(source.centre, {...style, radius: source.radius_m}) : L.circleMarker(source.centre, {...style, radius: 4});
+  const at = whole && source.rings.length ? [shape.getBounds().getNorth(), source.centre[1]] : source.centre;
+  const name = L.tooltip({permanent: true, className: whole ? "place whole" : "place", direction: whole || !source.rings.length ? "top" : "center", offset: [0, 0]});
+  return L.layerGroup([shape, name.setLatLng(at).setContent(element("span", {}, source.name))]);
+}
+
+// Placing a name lays out the whole page, so the sources that look the same stay.
 function drawGround() {
-  const {sources} = state.survey, subject = JSON.stringify([sources, state.pass?.source]);
-  if (subject === groundDrawn) return;
-  groundDrawn = subject;
-  ground.clearLayers();
-  for (const source of sources) {
-    const chosen = state.pass?.source.split(" + ").includes(source.name), whole = sources.some(one => one.part_of === source.name);
-    const style = {color: chosen ? "#0b5c8c" : "#7d8a97", weight: chosen ? 1.8 : 1, fillOpacity: chosen ? 0.06 : 0.02, interactive: false, pane: "ground"};
-    const shape = source.rings.length ? L.polygon(source.rings.map(ring => [ring]), style) :
-      source.radius_m ? L.circle(source.centre, {...style, radius: source.radius_m}) : L.circleMarker(source.centre, {...style, radius: 4});
-    shape.addTo(ground);
-    const at = whole && source.rings.length ? [shape.getBounds().getNorth(), source.centre[1]] : source.centre;
-    L.tooltip({permanent: true, className: whole ? "place whole" : "place", direction: whole || !source.rings.length ? "top" : "center", offset: [0, 0]})
-      .setLatLng(at).setContent(element("span", {}, source.name)).addTo(ground);
-  }
+  const {sources} = state.survey, before = groundDrawn;
+  groundDrawn = new Map(sources.map(source => {
+    const look = [source, Boolean(state.pass?.source.split(" + ").includes(source.name)), sources.some(one => one.part_of === source.name)];
+    return [JSON.stringify(look), before.get(JSON.stringify(look)) ?? sourceLayer(...look).addTo(ground)];
+  }));
+  for (const [look, layer] of before) if (!groundDrawn.has(look)) ground.removeLayer(layer);
 }
 
 function drawRoad() {

@@ -4,14 +4,14 @@ import {blank, byId, drawTimeAxis, onDrag, pointerX, showOptions} from "./elemen
 import {change, choosePass, faultOf, passAt, rowAt, state, statusOf, watch} from "./state.js";
 
 const SPARK = [4, 32], BLOCKS = [35, 49];
-let x, marks;
+let x, marks, spark = {};
 const timesOf = ([first, last]) => ({start: state.drive.time_s[first], end: state.drive.time_s[last]});
 
 function span(selection, start, end, [top, bottom]) {
   return selection.append("rect").attr({x: x(start), width: Math.max(2, x(end) - x(start)), y: top, height: bottom - top});
 }
 
-function drawSpark(svg, {start, end}) {
+function sparkPath({start, end}) {
   const highest = new Map(), values = state.drive.mg_m2[state.gas];
   for (let row = rowAt(start), last = rowAt(end); row <= last; row++) {
     const pixel = Math.round(x(state.drive.time_s[row]));
@@ -20,7 +20,14 @@ function drawSpark(svg, {start, end}) {
   const height = d3.scale.linear().domain([0, d3.max([...highest.values()]) || 1]).range([1, SPARK[1] - SPARK[0]]);
   const wide = Math.max(1, (x(end) - x(start)) / Math.max(1, rowAt(end) - rowAt(start)));
   const bars = [...highest].map(([pixel, value]) => `M${pixel - wide / 2} ${SPARK[1]}v${-height(value)}h${wide}V${SPARK[1]}z`);
-  svg.append("path").attr({class: "spark", d: bars.join("")});
+  return bars.join("");
+}
+
+// Few decisions change it, and it looks at every spectrum of the day.
+function drawSpark(svg, day) {
+  const subject = JSON.stringify([state.drive.revision, state.gas, day, x.range(), state.survey.excluded]);
+  if (subject !== spark.subject) spark = {subject, path: sparkPath(day)};
+  svg.append("path").attr({class: "spark", d: spark.path});
 }
 
 function draw() {
