@@ -138,6 +138,10 @@ class WindowJudge:
             )
         return whole * unit, noise * unit, misfit
 
+    def _absorbed(self, columns: FloatArray) -> FloatArray:
+        """Return the sum of squares of the signal that each row of columns takes."""
+        return np.sum(columns @ (self._absorption @ self._absorption.T) * columns, axis=1)
+
     def _stands_out(self, energy: FloatArray, noise_variance: FloatArray, absorbed: FloatArray) -> BoolArray:
         """Say where a residual is more than noise, and more than imperfect references of the gases leave."""
         freedom = self._fitter.design.freedom
@@ -148,15 +152,16 @@ class WindowJudge:
 
     def _unknown_in_means(self) -> BoolArray:
         means, clean, fit = self._means, self._reference.clean, self._fit
-        energy = np.sum(means.residuals.astype(float) ** 2, axis=1)
+        energy = np.einsum("ij,ij->i", means.residuals, means.residuals, dtype=float)
         noise = np.where(self._thin, np.minimum(fit.noise, self._expected) ** 2, 0)
         # Shaking leaves much in single spectra, which averages down, but less surely than noise.
         shaken = means.weights**2 @ (np.where(self._thin, fit.noise**2, 0) - noise)
         by_chance = means.by_chance(noise, clean.noise**2 / clean.members)
-        absorbed = np.sum((means.columns @ self._absorption) ** 2, axis=1)
         unknown = self._stands_out(
-            energy - _SHAKEN * self._fitter.design.freedom * shaken, by_chance, absorbed
+            energy - _SHAKEN * self._fitter.design.freedom * shaken, by_chance, self._absorbed(means.columns)
         )
+        if not unknown.any():
+            return unknown
 
         # A plume's gas is absent in clean air. What clean air has too, more or less of, is the sky's.
         in_clean_air, patterns = self._in_clean_air, means.residuals / self._totals[:, None]
@@ -180,12 +185,13 @@ class WindowJudge:
 
     def _unknown_alone(self) -> BoolArray:
         fit, fitter = self._fit, self._fitter
-        absorbed = np.sum(fit.columns @ (self._absorption @ self._absorption.T) * fit.columns, axis=1)
+        absorbed = self._absorbed(fit.columns)
         for row in fit.exact:
             linear = fit.columns[row] @ self._absorption / np.where(fitter.used, fitter.weight, 1)
             absorbed[row] = np.sum((fitter.weight * np.expm1(np.minimum(linear, 1))) ** 2)
         unknown = self._stands_out(fitter.design.freedom * fit.noise**2, 1.5 * self._expected**2, absorbed)
-        unknown[unknown] = ~self._may_be_sky(fit.residual[unknown], self._extra_air_mass[unknown])
+        if unknown.any():
+            unknown[unknown] = ~self._may_be_sky(fit.residual[unknown], self._extra_air_mass[unknown])
         return unknown
 
     def _faults(self, columns: FloatArray, errors: FloatArray) -> dict[str, BoolArray]:

@@ -1,6 +1,7 @@
 """The one CSV writer: UTF-8, UTC times, and text that no spreadsheet takes for a formula."""
 
 import re
+from functools import cache
 from pathlib import Path
 from typing import TextIO
 
@@ -66,9 +67,8 @@ def _cells(column: pd.Series) -> list[str]:
         return cells
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iub":
         return list(map(str, column.tolist()))
-    values = column.tolist()
-    texts = {text: _field(text) for text in {value for value in values if type(value) is str}}
-    return [texts[value] if type(value) is str else _cell(value) for value in values]
+    spelt = cache(_field)  # most texts are repeated
+    return [spelt(value) if type(value) is str else _cell(value) for value in column.tolist()]
 
 
 def _cell(value: object) -> str:

@@ -5,6 +5,7 @@ The file is in the classic format: its bytes repeat, and SciPy can write it to a
 
 import re
 from collections.abc import Iterable, Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -108,7 +109,8 @@ def _describe(target: object, attributes: dict[str, Any]) -> None:
 
 
 def _texts(values: Iterable[object]) -> np.ndarray:
-    return np.array([printable(str(value)[:_LONGEST_TEXT]).encode("utf-8") for value in values])
+    encoded = cache(lambda text: printable(text[:_LONGEST_TEXT]).encode("utf-8"))  # most are repeated
+    return np.array(list(map(encoded, map(str, values))))
 
 
 def _spectra(content: ReportContent, route: Route) -> Iterator[Variable]:

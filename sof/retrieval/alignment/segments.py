@@ -44,7 +44,9 @@ def find_cut(wavenumber_cm1: FloatArray, band: Band) -> Cut:
         raise SofError(f"the spectrum does not cover {band.name}")
     within_cm1 = wavenumber_cm1[first - 1 : last + 1].astype(float)
     index = np.arange(len(within_cm1))
-    start_cm1, step_cm1 = np.polynomial.polynomial.polyfit(index, within_cm1, 1)
+    centred = index - index.mean()
+    step_cm1 = centred @ (within_cm1 - within_cm1[0]) / (centred @ centred)
+    start_cm1 = within_cm1.mean() - step_cm1 * index.mean()
     if np.abs(within_cm1 - start_cm1 - step_cm1 * index).max() > 0.3 * step_cm1:
         raise SofError(f"the wavenumbers are not evenly spaced in {band.name}")
     if step_cm1 > 1.4 * band.grid.step_cm1:
