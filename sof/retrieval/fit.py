@@ -174,7 +174,7 @@ class WindowFitter:
         crosstalk = absorption @ self.projector
         terms = fit.terms - columns_mg_m2 @ crosstalk
         left = absorption * self.weight - crosstalk @ self.design.rows
-        residual = columns_mg_m2.astype(np.float32) @ -left.astype(np.float32)
+        residual = np.dot(columns_mg_m2.astype(np.float32), -left.astype(np.float32))  # @ is slow for one gas
         residual += fit.residual
         columns = terms[:, : len(self.gases)].copy()
         return replace(fit, terms=terms, columns=columns, residual=residual, noise=self._rms(residual))
@@ -342,7 +342,7 @@ class WindowFitter:
         return -(terms[:, gases].astype(np.float32) @ self._basis[gases]).min(axis=1).astype(float)
 
     def _rms(self, residual: FloatArray) -> FloatArray:
-        square_sum = (residual[:, None] @ residual[..., None]).ravel().astype(float)
+        square_sum = np.vecdot(residual, residual).astype(float)
         return np.sqrt(np.maximum(square_sum / self.design.freedom, 1e-14))
 
     def _products(self, columns: FloatArray) -> FloatArray:

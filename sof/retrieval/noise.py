@@ -1,5 +1,7 @@
 """Noise that apodization has correlated between neighbouring points."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import fft
 
@@ -10,20 +12,21 @@ from sof.retrieval.model import WorkingLineShape, band_limit
 _WHITENING_FLOOR = 0.1
 
 
+@lru_cache(maxsize=32)
+def _powers(line_shape: WorkingLineShape, size: int) -> list[FloatArray]:
+    """Return the power at each path difference of noise that was apodized, and of noise that was not."""
+    opd_cm = fft.rfftfreq(size, line_shape.step_cm1)
+    powers = np.abs(line_shape.modulation(opd_cm)) ** 2, band_limit(opd_cm, line_shape.step_cm1) ** 2
+    return [power / fft.irfft(power, size)[0] for power in powers]
+
+
 class Noise:
     """Noise of unit variance on a working grid: apodized, but for a share that came after apodization."""
 
     def __init__(self, line_shape: WorkingLineShape, size: int, unapodized_share: float = 0.0) -> None:
         self._size = size
         self._padded = fft.next_fast_len(size + 64, real=True)
-        opd_cm = fft.rfftfreq(self._padded, line_shape.step_cm1)
-        self._parts = [
-            power / fft.irfft(power, self._padded)[0]
-            for power in (
-                np.abs(line_shape.modulation(opd_cm)) ** 2,
-                band_limit(opd_cm, line_shape.step_cm1) ** 2,
-            )
-        ]
+        self._parts = _powers(line_shape, self._padded)
         self._power = (1 - unapodized_share) * self._parts[0] + unapodized_share * self._parts[1]
 
     def correlate(self, rows: FloatArray) -> FloatArray:

@@ -43,7 +43,7 @@ class Spectrum:
         if self.burst_height is not None:
             return self.burst_height
         axis = self.wavenumber_cm1
-        return float(self.value.sum() * (axis[-1] - axis[0]) / (len(axis) - 1))
+        return float(np.einsum("i->", self.value)) * (axis.item(-1) - axis.item(0)) / (len(axis) - 1)
 
 
 @dataclass(frozen=True)

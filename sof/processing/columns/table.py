@@ -167,7 +167,7 @@ def _paths(entries: Sequence[SpectrumEntry], digests: Sequence[str | None]) -> d
 
 
 def _with_gps_gaps(qualities: pd.Series, latitude: pd.Series) -> list[str]:
-    reasons = ["" if word == quality.OK else word for word in qualities]
+    reasons = ["" if word == quality.OK else word for word in qualities.tolist()]
     quality.flag(reasons, latitude.isna().to_numpy(), quality.NO_POSITION)
     return [reason or quality.OK for reason in reasons]
 

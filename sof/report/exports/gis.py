@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from functools import cache
 from pathlib import Path
 
 import geopandas as gpd
@@ -75,14 +76,21 @@ def _write_points_geojson(points: gpd.GeoDataFrame, path: Path, description: str
         for first in range(0, len(points), _POINTS_AT_ONCE):
             part = points.iloc[first : first + _POINTS_AT_ONCE]
             fields = pd.DataFrame(part.drop(columns="geometry"))
-            lines = fields.to_json(orient="records", lines=True, date_format="iso", force_ascii=False)
+            places = shapely.get_coordinates(part.geometry).tolist()
             features = (
-                f'\n{{"type":"Feature","properties":{line},'
+                f'\n{{"type":"Feature","properties":{record},'
                 f'"geometry":{{"type":"Point","coordinates":[{x:.7f},{y:.7f}]}}}}'
-                for line, x, y in zip(lines.split("\n"), part.geometry.x, part.geometry.y, strict=False)
+                for record, (x, y) in zip(_json_records(fields), places, strict=True)
             )
             stream.write(("," if first else "") + ",".join(features))
         stream.write("\n]}\n")
+
+
+def _json_records(fields: pd.DataFrame) -> list[str]:
+    """A record begins with the first field's name, whose quotes no text can hold unescaped."""
+    text = fields.to_json(orient="records", date_format="iso", force_ascii=False)
+    opening = f'{{"{fields.columns[0]}":'
+    return [opening + rest for rest in f",{text[1:-1]}".split(f",{opening}")[1:]]
 
 
 @contextmanager
@@ -103,7 +111,7 @@ def _storable(frame: pd.DataFrame) -> pd.DataFrame:
     times = frame.select_dtypes("datetimetz")
     infinite = [name for name in frame.select_dtypes("floating") if np.isinf(frame[name]).any()]
     return frame.assign(
-        **{name: frame[name].map(printable, na_action="ignore").astype(object) for name in texts},
+        **{name: frame[name].map(cache(printable), na_action="ignore").astype(object) for name in texts},
         **{name: times[name].dt.round("ms").dt.as_unit("ms") for name in times},
         **{name: frame[name].where(np.isfinite(frame[name])) for name in infinite},
     )

@@ -68,7 +68,7 @@ def _heading(name: str, column: pd.Series, content: ReportContent) -> str:
 def _width(heading: str, column: pd.Series) -> int:
     if column.dtype.kind == "M":
         return 20
-    longest = 8 if column.dtype.kind in "fiub" else max(map(len, map(str, column)), default=0)
+    longest = 8 if column.dtype.kind in "fiub" else max(map(len, map(str, column.unique())), default=0)
     return min(max(longest, *map(len, heading.split()), len(heading) // 2 + 2) + 4, _WIDEST_COLUMN)
 
 
@@ -78,23 +78,25 @@ def _write_column(
     if column.dtype.kind == "M":
         column = column.dt.round("ms").dt.tz_convert(content.options.zone).dt.tz_localize(None)
     is_place = str(column.name).endswith("itude")
+    shown_as = cache(lambda number_format: style(num_format=number_format))
     for row, (value, is_known) in enumerate(
         zip(column.tolist(), column.notna().tolist(), strict=True), start=1
     ):
         if not is_known or value == "":
             continue
-        if isinstance(value, str):
+        if isinstance(value, float):
+            if math.isfinite(value):
+                sheet.write_number(
+                    row, number, value, shown_as("0.000000" if is_place else _number_format(value))
+                )
+        elif isinstance(value, str):
             # With the prefix, what looks like a formula stays text when the cell is edited, too.
             guard = style(quote_prefix=True) if value.startswith(("=", "+", "-", "@")) else None
             sheet.write_string(row, number, printable(value)[:_LONGEST_TEXT], guard)
-        elif isinstance(value, datetime):
-            sheet.write_datetime(row, number, value, style(num_format="yyyy-mm-dd hh:mm:ss"))
-        elif not isinstance(value, float):
+        elif isinstance(value, pd.Timestamp):
+            sheet.write_datetime(row, number, value.to_pydatetime(), shown_as("yyyy-mm-dd hh:mm:ss"))
+        else:
             sheet.write(row, number, value)
-        elif math.isfinite(value):
-            sheet.write_number(
-                row, number, value, style(num_format="0.000000" if is_place else _number_format(value))
-            )
 
 
 def _number_format(value: float) -> str:

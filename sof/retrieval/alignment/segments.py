@@ -14,7 +14,7 @@ from sof.retrieval.model import MAX_DRIFT_CM1, Band
 from sof.spectroscopy.off_axis import WATER_PEAK_CM1
 from sof.spectroscopy.spectrum import Grid, Spectrum
 
-_BATCH_ROWS = 32  # small enough for the processor's cache
+_BATCH_ROWS = 64  # small enough for the processor's cache
 _FLAT_TOP_FRACTION = 0.02
 _LIT = 0.4  # mean over rms: noise alone gives about 0, and the sun's light 0.7 to 1
 
@@ -72,9 +72,9 @@ class _Stack:
         top = measured.max(axis=1, keepdims=True)
         at_top = np.count_nonzero(measured == top, axis=1)
         self.clipped = (at_top > max(5, _FLAT_TOP_FRACTION * measured.shape[1])) & (top[:, 0] > 0)
-        mean = values.mean(axis=1)
+        mean = values @ np.full(values.shape[1], 1 / values.shape[1], np.float32)
         values /= mean[:, None]
-        square_sum = np.einsum("ij,ij->i", values, values)
+        square_sum = np.vecdot(values, values)
         lit = square_sum * _LIT**2 < values.shape[1]
         self.level = np.where(np.isfinite(mean), np.maximum(mean, 0) * lit, np.nan)
         values[~(square_sum < 1e12)] = 0

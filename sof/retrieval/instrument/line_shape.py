@@ -10,7 +10,6 @@ from functools import lru_cache
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import gaussian_filter1d
 
 from sof.arrays import FloatArray
 from sof.retrieval.model import Band, WorkingLineShape, band_limit
@@ -82,7 +81,10 @@ def _modulation(line_shape: WorkingLineShape, band: Band, measured: FloatArray, 
     fine = sky.transmittance(band).astype(np.float32)
     ideal = convolve(fine, band.fine, sharp, points_cm1, oversampling=OVERSAMPLING)
     seen = convolve(fine, band.fine, line_shape, points_cm1[::2], oversampling=OVERSAMPLING)
-    smooth, smooth_measured = gaussian_filter1d([seen, measured], grid.size / 10)
+    # A Gaussian filter a tenth of the band wide, which is quicker this way.
+    smooth, smooth_measured = fft.idct(
+        fft.dct([seen, measured]) * np.exp(-((np.pi / 10 * np.arange(grid.size)) ** 2) / 2)
+    )
     flat = measured * smooth / np.maximum(smooth_measured, 1e-3)
 
     def transform(values: FloatArray) -> FloatArray:
