@@ -38,9 +38,8 @@ def frame(data: Sequence[FrameRow] | dict[str, Any], columns: Sequence[str]) -> 
             return np.asarray(values, dtype=bool if name in _FLAGS else int)
         if name.endswith(_NUMBER_ENDINGS):
             return np.asarray(values, dtype=float)
-        return pd.Index(
-            np.where(pd.isna(texts := np.asarray(values, dtype=object)), "", texts), dtype=str
-        ).values
+        texts = np.asarray(values, dtype=object)
+        return pd.Index(np.where(pd.isna(texts), "", texts), dtype=str).values
 
     return pd.DataFrame({name: typed(name) for name in columns}, copy=False)
 

@@ -76,8 +76,8 @@ def means_of(group: Group, options: SurveyOptions) -> Iterator[Mean]:
     """Yield the mean of each species over the survey, and over each day."""
     dates = np.array([_solar_date(one) for one in group.emissions])
     limits_s = np.array([(one.stretch.start_s, one.stretch.end_s) for one in group.emissions])
-    # A few transects that happen to agree must not make their day look better than the others show it to be.
     days = sorted(set(dates.tolist()))
+    # A few transects that happen to agree must not make their day look better than the others show it to be.
     usual = group.sample.scatter_within([dates == day for day in days])
     permits_kg_h = [permit_kg_h(group.source, species, options) for species in group.species]
     for period in (WHOLE_SURVEY, *days):

@@ -65,7 +65,7 @@ def find_cut(wavenumber_cm1: FloatArray, band: Band) -> Cut:
 
 
 class _Stack:
-    """One band of successive spectra, each scaled to a mean of 1. See `Segments` for the other fields."""
+    """One band of successive spectra, each scaled to a mean of 1. `Segments` explains `level` and `clipped`."""
 
     def __init__(self, values: FloatArray, cut: Cut) -> None:
         measured = values[:, cut.target]
