@@ -4,6 +4,8 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import pandas as pd
@@ -102,10 +104,10 @@ def _index(values: SettingValues) -> int | None:
 def grouped(campaign: Campaign, spectra: Iterable[tuple[SettingValues, SpectrumEntry]]) -> list[Period]:
     """Return a period for each set of values that needs a fit of its own."""
     groups: dict[frozenset, list[SpectrumEntry]] = defaultdict(list)
-    for values, entry in spectra:
+    for values, run in groupby(spectra, key=itemgetter(0)):
         fitted = {key: value for key, value in values.items() if key[0] in _FITTED_WITH}
         read = (values.get(CHANNEL), bool(values.get(FROM_INTERFEROGRAM)))
-        groups[frozenset([*fitted.items(), (("spectra", ""), read)])].append(entry)
+        groups[frozenset([*fitted.items(), (("spectra", ""), read)])] += [entry for _, entry in run]
     return [Period(_with(campaign, dict(key)), in_time_order(entries)) for key, entries in groups.items()]
 
 
