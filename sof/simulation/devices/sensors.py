@@ -16,6 +16,7 @@ from sof.simulation.nmea_writer import fix_sentences
 from tracker_fw_sim.ports import TcpPort
 
 LATENCY_S = 0.03
+MOST_LATE_S = 0.5
 
 
 def gps_output(world: World, time_s: float, noise: random.Random) -> bytes:
@@ -104,4 +105,5 @@ class SensorStandIn(StandIn):
             while self._pause(epoch * interval_s + LATENCY_S - world.now_s()):
                 self.port.unplugged = self.fault == "unplugged"
                 self.port.exchange(self._over_the_wire(self._output(world, epoch * interval_s, self._random)))
-                epoch += 1
+                # Where a busy computer holds this thread up, old readings are lost, and not sent as new ones.
+                epoch = max(epoch + 1, math.ceil((world.now_s() - MOST_LATE_S) / interval_s))

@@ -9,12 +9,14 @@ from sof.formats.gill import GillStream
 from sof.formats.nmea import Sentence, WindReading, wind_of
 from sof.vehicle.clock import GpsClock, Timebase
 from sof.vehicle.health import Health
-from sof.vehicle.navigation import FRESH_S, Navigation
+from sof.vehicle.navigation import COMPASS_CHECK_M_S, FRESH_S, Navigation
 from sof.vehicle.readings import Batch, TrueWind
 from sof.vehicle.sensors.preference import Preference
 
 CALM_M_S = 0.05
 SILENT_AFTER_S = 4.5
+# A vehicle goes where it faces. With a heading further off, its own speed would pass for wind.
+MOST_SLIP_DEG = 20.0
 # On a vehicle the raw reading is best: the instrument's own correction may lack a speed or a heading.
 REFERENCES = {"vehicle": ("bow-apparent", "north", "bow-true"), "mast": ("north", "bow-true", "bow-apparent")}
 
@@ -81,7 +83,11 @@ class Anemometer:
             attitude, velocity = self._navigation.heading(time_s), self._navigation.velocity_m_s(time_s)
             if attitude is None or velocity is None or (attitude.held and attitude.spread_deg > 0):
                 return None
-            wind *= cmath.rect(1.0, math.radians(attitude.heading_deg))
+            facing = cmath.rect(1.0, math.radians(attitude.heading_deg))
+            slip_deg = abs(math.degrees(cmath.phase(velocity / facing)))
+            if abs(velocity) >= COMPASS_CHECK_M_S and slip_deg > MOST_SLIP_DEG:
+                return None
+            wind *= facing
             if reading.reference == "bow-apparent":
                 wind -= velocity
         from_deg = math.degrees(cmath.phase(wind)) % 360 if abs(wind) >= CALM_M_S else math.nan

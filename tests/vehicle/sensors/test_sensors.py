@@ -171,6 +171,15 @@ def test_braking_is_not_taken_for_wind():
     assert van.wind == pytest.approx((2, 90), abs=0.05)
 
 
+def test_a_compass_that_goes_astray_gives_no_false_wind_before_it_is_set_aside():
+    van = Van()
+    van.drive(30, "HEHDT,90.0,T", "WIMWV,0,R,13,M,A")
+    van.drive(30, "HEHDT,200.0,T", "WIMWV,0,R,13,M,A")
+    assert van.compass.health().state == "fault" and van.batch.winds[-1].utc_s > NOON_S + 57
+    winds = [(wind.speed_m_s, wind.from_deg) for wind in van.batch.winds]
+    assert np.allclose(winds, (3, 90), atol=0.05)
+
+
 def test_no_wind_is_given_without_a_heading_or_without_the_gps():
     van = Van()
     van.drive(8, "WIMWV,0,R,6,M,A", speed_m_s=0)
