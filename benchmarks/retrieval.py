@@ -19,6 +19,7 @@ import timeit
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -71,16 +72,16 @@ def process(campaign: Path, cache: Path, workers: int = 1, *, one_core: bool = F
     return Run(wall_s, cpu_s, peak_bytes / 1e6, hashlib.sha256(tables).digest())
 
 
-def floor_s(campaign: Path) -> float:
+def floor_times_s(campaign: Path) -> list[float]:
     """Read one spectrum's file, and do one forward and one inverse real FFT of 16,384 points."""
-    paths = iter(sorted((campaign / "spectra").glob("*.spc")))
+    paths = cycle(sorted((campaign / "spectra").glob("*.spc")))
     signal = np.random.default_rng(0).normal(size=16384)
 
     def once() -> None:
         next(paths).read_bytes()
         fft.irfft(fft.rfft(signal))
 
-    return min(timeit.repeat(once, number=1000, repeat=5, timer=time.process_time)) / 1000
+    return [one / 1000 for one in timeit.repeat(once, number=1000, repeat=5, timer=time.process_time)]
 
 
 def review_s(campaign: Path) -> list[float]:
@@ -136,7 +137,7 @@ def measure(folder: Path, library: Path | None, repeats: int) -> None:
             runs["rerun"].append(process(campaigns[DAY], Path(scratch, "day")))
             runs["one"].append(process(campaigns[DAY], Path(scratch, "one")))
             runs["two"].append(process(campaigns[DAY], Path(scratch, "two"), workers=2))
-        floors_s.append(floor_s(campaigns[DAY]))
+        floors_s += floor_times_s(campaigns[DAY])
     few, day, rerun = (min(runs[name], key=lambda run: run.cpu_s) for name in ("few", "day", "rerun"))
     one, two = (min(runs[name], key=lambda run: run.wall_s) for name in ("one", "two"))
     added_s, floor = (day.cpu_s - few.cpu_s) / (DAY - FEW), min(floors_s)
@@ -145,7 +146,7 @@ def measure(folder: Path, library: Path | None, repeats: int) -> None:
 
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     figures = {
-        "floor": f"{floor * 1e3:.3f} ms",
+        "floor": f"{floor * 1e3:.3f} ms at best, and {np.median(floors_s) * 1e3:.3f} as a median",
         "each added spectrum": f"{added_s * 1e3:.3f} ms, {added_s / floor:.1f} floors (at most 4)",
         f"{FEW} and {DAY} spectra": compared(few.cpu_s, day.cpu_s, "s", "at most 10"),
         "their peak memory": compared(few.peak_mb, day.peak_mb, "MB", "at most 1.5"),
