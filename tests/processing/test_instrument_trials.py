@@ -25,12 +25,13 @@ def make(shared, tmp_path_factory):
     script, root = runpy.run_path(shared / "trials" / "instrument.py"), tmp_path_factory.mktemp("trials")
 
     @cache
-    def make(case):
+    def make(case, seed=1):
+        folder = root / f"{case}-{seed}"
         with pytest.MonkeyPatch.context() as patch:
             if sys.platform == "win32":  # links need a privilege there, and Wine only pretends to make them
                 patch.setattr(Path, "symlink_to", lambda link, target: shutil.copyfile(target, link))
-            script["make"](script["Case"](**script["CASES"][case], snr=4000), root / case, 1)
-        return root / case
+            script["make"](script["Case"](**script["CASES"][case], snr=4000), folder, seed)
+        return folder
 
     return make
 
@@ -40,8 +41,8 @@ def run(shared, make):
     """Return a case's columns, survey and faults, without the time that a report takes."""
     score = runpy.run_path(shared / "trials" / "score.py")["instrument"]
 
-    def run(case, may_reject=()):
-        folder = make(case)
+    def run(case, may_reject=(), seed=1):
+        folder = make(case, seed)
         measured = gather_measurements(load_campaign(folder))
         columns = columns_from_spectra(
             measured, folder / "library", "water", LocalWorkers(1), lambda *_: None
@@ -57,6 +58,11 @@ def run(shared, make):
 def budget_kg_h(survey, species, cause):
     lines = survey.budget.query("scope == 'transect' and species == @species and component == @cause")
     return lines["standard_kg_h"].sum()
+
+
+def test_heat_that_the_other_terms_hide_is_found_by_how_it_follows_the_haze(run):
+    """In this draw no single spectrum shows the offset. Unfitted, it makes NH3 12 % high."""
+    assert run("emission_haze", seed=4)[2] == []
 
 
 def test_a_gas_that_nobody_listed_is_named_with_its_amount_and_is_no_alkane(shared, make):

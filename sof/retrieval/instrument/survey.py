@@ -20,6 +20,8 @@ _FRINGE_CONTRAST = 8.0  # the same, once the fringe itself is taken out
 _WORTH_FITTING = 0.5  # a term's own variance over that which noise gives it
 _FELT = 0.15  # variance added, over that of noise
 _CHANCE_SIGMAS = 5.0
+_HAZE, _HAZE_SIGMAS = 0.15, 4.0  # rms change of brightness, and how clearly an offset must follow it
+_FEWEST_FOR_HAZE = 20
 _ROOM, _ROOM_FOR_FLICKER = 8, 24  # points of a window beyond its terms
 
 
@@ -53,9 +55,11 @@ def find_disturbances(
             fitter, sums[window], flicker, np.vstack([known, offset]), left
         )
         known = np.vstack([known, flicker]) if has_flicker else known
-        found[window] = Disturbances(
-            room > _ROOM and _matters(fitter, sums[window], offset, known, left), has_flicker, fringes[window]
+        has_offset = room > _ROOM and (
+            _matters(fitter, sums[window], offset, known, left)
+            or _follows_haze(fitted, window, offset, known)
         )
+        found[window] = Disturbances(has_offset, has_flicker, fringes[window])
     return found
 
 
@@ -88,6 +92,23 @@ def _matters(
     )
     harm = np.diag(false_sigmas.T @ excess @ false_sigmas).max()
     return bool(harm > _FELT or np.trace(excess) > _FELT * fitter.design.freedom)
+
+
+def _follows_haze(fitted: BlockFit, window: int, offset: FloatArray, known: FloatArray) -> bool:
+    """Say whether an offset's share of the signal grows as the sun dims.
+
+    The other terms can hide nearly all of an offset, which then shows only in many spectra together.
+    """
+    fitter, fit, aligned = fitted.fitters[window], fitted.fits[window], fitted.block[window]
+    rows, directions = aligned.usable & ~fit.thick, _new_directions(fitter, offset, known)
+    if rows.sum() < _FEWEST_FOR_HAZE or not len(directions):
+        return False
+    dimming = np.median(aligned.levels[rows]) / aligned.levels[rows]
+    if dimming.std() < _HAZE:
+        return False
+    pattern = directions[0] * np.sign(directions[0] @ offset[0])
+    amounts = (fit.residual @ pattern.astype(np.float32))[rows]
+    return bool(np.corrcoef(dimming, amounts)[0, 1] * np.sqrt(len(amounts)) > _HAZE_SIGMAS)
 
 
 def _fringes(
