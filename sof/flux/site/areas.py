@@ -62,10 +62,9 @@ def areas_of(sources: Sequence[Source], plane: LocalPlane, earlier: Sequence[Are
         return (whole, *wholes_of(whole)) if whole else ()
 
     def area_of(source: Source) -> Area:
-        facts = source, wholes_of(source.name)
-        return next((one for one in earlier if (one.source, one.wholes) == facts), None) or _area(
-            *facts, plane
-        )
+        around = wholes_of(source.name)
+        same = [one for one in earlier if (one.source, one.wholes) == (source, around)]
+        return same[0] if same else _area(source, around, plane)
 
     return tuple(map(area_of, sources))
 

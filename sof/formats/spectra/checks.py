@@ -91,7 +91,7 @@ def _even_axis(low_cm1: float, high_cm1: float, count: int) -> FloatArray:
 def _finite(name: str, axis: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Drop blank points at the ends, where programs pad a spectrum; refuse them anywhere else."""
     good = np.isfinite(values)
-    if np.count_nonzero(good) < len(good):
+    if not good.all():
         kept = np.flatnonzero(good)
         if kept.size < 2:
             raise damaged(name, "its values are not numbers")
